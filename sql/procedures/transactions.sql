@@ -17,6 +17,9 @@ CREATE OR REPLACE PROCEDURE tx_begin(INOUT tx INT)
 BEGIN
     -- Any account may set these, and would so choose our ids, or use them up, and set our clock.
     SET insert_id = 0, timestamp = DEFAULT;
+    IF @@wsrep_on THEN
+        CALL routines_load();
+    END IF;
     IF @@in_transaction OR NOT @@autocommit THEN
         SET tx = -1;
         SAVEPOINT latch;
