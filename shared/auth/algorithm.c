@@ -1,5 +1,7 @@
 #include "auth/algorithm.h"
 
+#include <gnutls/crypto.h>
+
 #include "base/memory.h"
 
 static const struct algorithm algorithms[] = {
@@ -42,4 +44,26 @@ algorithm_set algorithms_of_key(enum key_kind kind)
         if (algorithms[i].key_kinds & 1u << kind)
             set |= algorithm_bit(&algorithms[i]);
     return set;
+}
+
+static size_t least_secret_size(const struct algorithm *algorithm)
+{
+    return algorithm->mac ? gnutls_hmac_get_len(algorithm->mac) : 0;
+}
+
+algorithm_set algorithms_of_secret(size_t size)
+{
+    algorithm_set set = 0;
+
+    for (size_t i = 0; i < COUNT_OF(algorithms); i++)
+        if (algorithms[i].mac && size >= least_secret_size(&algorithms[i]))
+            set |= algorithm_bit(&algorithms[i]);
+    return set;
+}
+
+bool algorithm_check_secret(const struct algorithm *algorithm, size_t size, struct problem *problem)
+{
+    return size >= least_secret_size(algorithm) ||
+           problem_set(problem, CODE_BAD_REQUEST, "the secret is too short for %s, which needs %zu bytes",
+                       algorithm->name, least_secret_size(algorithm));
 }

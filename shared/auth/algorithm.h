@@ -3,7 +3,7 @@
 
 #include <gnutls/gnutls.h>
 
-#include "base/span.h"
+#include "base/problem.h"
 
 enum key_kind {
     KEY_SECRET,
@@ -34,3 +34,7 @@ typedef uint32_t algorithm_set;
 const struct algorithm *algorithm_find(struct span name);
 algorithm_set algorithm_bit(const struct algorithm *algorithm);
 algorithm_set algorithms_of_key(enum key_kind kind);
+/* A secret must be as long as the algorithm's hash (RFC 7518, 3.2). */
+algorithm_set algorithms_of_secret(size_t size);
+/* False, with the reason, if the algorithm needs a longer secret than this. */
+bool algorithm_check_secret(const struct algorithm *algorithm, size_t size, struct problem *problem);

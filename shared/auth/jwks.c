@@ -71,6 +71,15 @@ static struct key *add_public(enum key_kind kind, const struct buffer parts[2], 
     return NULL;
 }
 
+static struct key *add_secret(const json_t *jwk, struct span secret, struct keyring *ring, struct problem *problem)
+{
+    const struct algorithm *algorithm = algorithm_find(jose_member_text(jwk, "alg"));
+
+    if (algorithm && !algorithm_check_secret(algorithm, secret.size, problem))
+        return NULL;
+    return keyring_add_secret(ring, secret, problem);
+}
+
 static struct key *add_material(const json_t *jwk, const struct jwk_type *type, struct keyring *ring,
                                 struct problem *problem)
 {
@@ -79,7 +88,7 @@ static struct key *add_material(const json_t *jwk, const struct jwk_type *type, 
 
     if (decode_part(jwk, type->parts[0], &parts[0], problem) &&
         (!type->parts[1] || decode_part(jwk, type->parts[1], &parts[1], problem)))
-        key = type->kind == KEY_SECRET ? keyring_add_secret(ring, buffer_span(&parts[0]), problem)
+        key = type->kind == KEY_SECRET ? add_secret(jwk, buffer_span(&parts[0]), ring, problem)
                                        : add_public(type->kind, parts, ring, problem);
     buffer_wipe(&parts[0]);
     buffer_wipe(&parts[1]);

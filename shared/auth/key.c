@@ -36,7 +36,8 @@ static struct key *add(struct keyring *ring, enum key_kind kind, struct span mat
 
     ring->keys = memory_resize(ring->keys, ring->count + 1, sizeof *ring->keys);
     key = &ring->keys[ring->count++];
-    *key = (struct key){ .kind = kind, .algorithms = algorithms_of_key(kind) };
+    *key = (struct key){ .kind = kind };
+    key->algorithms = kind == KEY_SECRET ? algorithms_of_secret(material.size) : algorithms_of_key(kind);
     buffer_add(&key->material, material);
     return key;
 }

@@ -8,7 +8,7 @@
 
 struct key {
     enum key_kind kind;
-    /* All that its kind allows, unless its JWK names one. */
+    /* All that its kind and size allow, unless its JWK names one. */
     algorithm_set algorithms;
     /* The secret, or the public key as PEM. Never empty: libjwt accepts anything with an empty key. */
     struct buffer material;

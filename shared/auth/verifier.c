@@ -9,6 +9,7 @@
 #include "base/memory.h"
 
 #define NO_MATCH "the token's signature matches no key"
+#define SHORT_SECRET "the token's alg needs a longer secret: 48 bytes for HS384, and 64 for HS512"
 
 struct verifier {
     const struct settings *settings;
@@ -160,6 +161,12 @@ static enum verification miss_key(const struct key_set *set, const struct token 
     return VERIFICATION_REFUSED;
 }
 
+static bool lacks_long_secret(const struct keyring *ring, const struct algorithm *algorithm)
+{
+    return algorithm->mac && has_key_for(ring, algorithms_of_key(KEY_SECRET)) &&
+           !has_key_for(ring, algorithm_bit(algorithm));
+}
+
 static enum verification check_signature(const struct verifier *verifier, const struct token *token, bool may_fetch,
                                          struct problem *problem)
 {
@@ -171,7 +178,7 @@ static enum verification check_signature(const struct verifier *verifier, const 
     if (is_signed_by(token, &verifier->own_keys, &known))
         return VERIFICATION_PASSED;
     if (!set || (token->algorithm->mac && !key_set_may_hold_secrets(set)))
-        return refuse(problem, NO_MATCH);
+        return refuse(problem, lacks_long_secret(&verifier->own_keys, token->algorithm) ? SHORT_SECRET : NO_MATCH);
     if (is_signed_by(token, key_set_keys(set), &known))
         return VERIFICATION_PASSED;
     return known ? refuse(problem, NO_MATCH) : miss_key(set, token, may_fetch, problem);

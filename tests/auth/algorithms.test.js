@@ -10,9 +10,10 @@ import {
 
 const newSecret = () => keepSecret(randomBytes(32).toString('hex'));
 const encode = (value) => Buffer.from(JSON.stringify(value)).toString('base64url');
+const secretJwk = (text) => ({ kty: 'oct', k: Buffer.from(text).toString('base64url') });
 
 const secret = newSecret();
-const hmac = { kid: 'hmac', privateKey: secret, jwk: { kty: 'oct', kid: 'hmac', k: Buffer.from(secret).toString('base64url') } };
+const hmac = { kid: 'hmac', privateKey: secret, jwk: { ...secretJwk(secret), kid: 'hmac' } };
 const rsa = makeRsaKey();
 const [p256, p384, p521] = ['P-256', 'P-384', 'P-521'].map((namedCurve) => makeKey('ec', { namedCurve }));
 const [ed25519, ed448] = ['ed25519', 'ed448'].map((type) => makeKey(type, {}));
@@ -104,6 +105,24 @@ test('a key serves only the algorithms of its own curve', async () => {
   await assertInvalid(viaSet, signed('Ed25519', null, ed448), /signature/);
 });
 
+for (const [size, served] of [[32, 1], [47, 1], [48, 2], [63, 2], [64, 3]]) {
+  const algorithms = ['HS256', 'HS384', 'HS512'];
+  test(`a secret of ${size} bytes serves only ${algorithms.slice(0, served).join(', ')}, from a file and from a key set`, async () => {
+    const key = { privateKey: keepSecret(newSecret().slice(0, size)) };
+    for (const [settings, cause] of [
+      [{ jwt_secret_file: tempFile('secret', `${key.privateKey}\n`) }, /longer secret/],
+      [trusting(tempFile('jwks.json', keySet(secretJwk(key.privateKey)))), /matches no key/],
+    ]) {
+      const conversation = await behindEdge(settings);
+      for (const typ of ['JWT', 'at+jwt']) {
+        for (const alg of algorithms.slice(0, served)) await assertAdmitted(conversation, sign(conversation, key, { alg, typ }));
+        for (const alg of algorithms.slice(served)) await assertInvalid(conversation, sign(conversation, key, { alg, typ }), cause);
+      }
+      await conversation.edge.stop();
+    }
+  });
+}
+
 test('a JWK serves only its own kid, alg and use', async () => {
   await assertAdmitted(viaSet, sign(viaSet, rsa, { alg: 'PS256', kid: 'only-ps256' }));
   await assertAdmitted(viaSet, sign(viaSet, rsa, { alg: 'RS256', kid: 'padded' }));
@@ -174,6 +193,8 @@ for (const [what, settings, cause] of [
   ['a point that is not on its curve', setWith({ ...p256.jwk, y: p256.jwk.x }), /damaged/],
   ['an Ed25519 JWK of the wrong size', setWith({ ...ed25519.jwk, x: ed448.jwk.x }), /damaged/],
   ['a short secret in a JWK', setWith({ kty: 'oct', k: 'c2hvcnQ' }), /too short/],
+  ['a JWK whose secret is too short for its alg', setWith({ ...secretJwk(secret.slice(1)), alg: 'HS512' }), /too short for HS512.*64/],
+  ['a secret that is too short for all of jwt_algorithms', { jwt_secret_file: tempFile('secret', secret.slice(1)), jwt_algorithms: 'HS512' }, /no key fits/],
   ['a private JWK', setWith(p256.privateKey.export({ format: 'jwk' })), /private key/],
   ['a JWK whose alg is of another kind', setWith({ ...rsa.jwk, alg: 'HS256' }), /does not fit/],
   ['an empty key set', trusting(tempFile('jwks.json', keySet())), /no usable key/],

@@ -69,6 +69,7 @@ test('it refuses to mint what an edge would refuse', async () => {
   await assertFails([...ANN, '--jwt-secret-file', tempFile('short', 'short\n')], 2, /too short/);
   await assertFails([...ANN, '--key', tempFile('public.pem', publicKey.export({ type: 'spki', format: 'pem' }))], 2, /no PEM private key/);
   await assertFails([...ANN, '--key', keyPair('rsa', { modulusLength: 1024 }).path], 2, /too weak/);
+  await assertFails([...ANN, '--alg', 'HS384', '--jwt-secret-file', tempFile('secret', 'x'.repeat(47))], 2, /too short for HS384.*48/);
   await assertFails([...ANN, '--alg', 'none'], 2, /--alg/, { env });
   await assertFails([...ANN, '--org-claim', 'org'], 2, /JSON Pointer/, { env });
   await assertFails([...ANN, '--org-claim', '/sub/id'], 2, /another claim/, { env });

@@ -69,6 +69,9 @@ static bool choose_algorithm(struct signer *signer, const char *name, struct pro
     const struct key *key = signer->ring.keys;
 
     signer->algorithm = algorithm_find(span_of(name ? name : usual[key->kind]));
+    if (signer->algorithm && key->kind == KEY_SECRET &&
+        !algorithm_check_secret(signer->algorithm, key->material.size, problem))
+        return false;
     return (signer->algorithm && key->algorithms & algorithm_bit(signer->algorithm)) ||
            problem_set(problem, CODE_BAD_REQUEST, "--alg does not fit the key, as %s would", usual[key->kind]);
 }
