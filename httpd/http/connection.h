@@ -18,6 +18,9 @@ struct http_server {
     /* Of the connection that is being handed to the library. */
     struct address adopting;
     struct list lines;
+    /* Unfinished TLS handshakes: those that the library is about to try, and those that wait for their peer. */
+    struct list handshakes_due;
+    struct list handshakes_parked;
     /* A socket whose peer has gone, which the library gets in exchange for one that is taken from it. */
     int dead_end;
     /* Calls that have been served, and whose replies are not yet sent. */
@@ -47,6 +50,7 @@ struct http_connection {
     struct timer deadline;
     /* Its descriptor is always set. */
     struct watch departure;
+    struct link in_handshakes;
     bool suspended;
     bool counted;
 
@@ -69,7 +73,14 @@ struct http_connection {
 void connection_continue(struct http_connection *connection, enum call_phase phase);
 /* Frees what the request holds. */
 void connection_clear_call(struct http_connection *connection);
+/* Only for a connection with TLS. */
+gnutls_session_t connection_session(const struct http_connection *connection);
 void server_run_soon(struct http_server *server);
+
+/* Call it after each of the library's turns. */
+void tls_wait_park(struct http_server *server);
+/* The library cannot stop while a connection is suspended. */
+void tls_wait_wake_all(struct http_server *server);
 
 /* A descriptor for `dead_end`, or -1. */
 int line_make_dead_end(void);

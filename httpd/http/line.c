@@ -40,7 +40,7 @@ void http_take_over(struct http_call *call, struct http_line *line, const struct
     wire_init(&line->wire, server->loop, own < 0 ? connection->departure.fd : own, ops);
     if (connection->tls) {
         line->wire.layer = &tls_layer;
-        line->wire.session = MHD_get_connection_info(connection->mhd, MHD_CONNECTION_INFO_GNUTLS_SESSION)->tls_session;
+        line->wire.session = connection_session(connection);
     }
 }
 

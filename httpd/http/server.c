@@ -15,12 +15,18 @@ void server_run_soon(struct http_server *server)
     timer_hasten(server->loop, &server->run_timer, 0);
 }
 
+gnutls_session_t connection_session(const struct http_connection *connection)
+{
+    return MHD_get_connection_info(connection->mhd, MHD_CONNECTION_INFO_GNUTLS_SESSION)->tls_session;
+}
+
 static void run_library(struct http_server *server)
 {
     MHD_UNSIGNED_LONG_LONG milliseconds;
 
     timer_stop(server->loop, &server->run_timer);
     MHD_run(server->daemon);
+    tls_wait_park(server);
     if (MHD_get_timeout(server->daemon, &milliseconds) == MHD_YES)
         timer_hasten(server->loop, &server->run_timer, (double)milliseconds / 1000);
 }
@@ -44,8 +50,7 @@ static void refuse_if_half_sent(struct http_connection *connection)
     if (connection->phase != CALL_HEAD && connection->phase != CALL_BODY)
         return;
     if (connection->tls)
-        gnutls_record_send(MHD_get_connection_info(connection->mhd, MHD_CONNECTION_INFO_GNUTLS_SESSION)->tls_session,
-                           reply.data, reply.size);
+        gnutls_record_send(connection_session(connection), reply.data, reply.size);
     else
         send(connection->departure.fd, reply.data, reply.size, MSG_NOSIGNAL);
 }
@@ -76,7 +81,8 @@ static struct http_connection *connection_new(struct http_server *server, struct
     connection->call.secure = server->tls != NULL;
     if (server->tls) {
         connection->tls = tls_hold(server->tls);
-        tls_attach(connection->tls, MHD_get_connection_info(mhd, MHD_CONNECTION_INFO_GNUTLS_SESSION)->tls_session);
+        tls_attach(connection->tls, connection_session(connection));
+        list_append(&server->handshakes_due, &connection->in_handshakes);
     }
     allow_time(connection, server->head_timeout);
     return connection;
@@ -91,6 +97,7 @@ static void on_connection(void *server, struct MHD_Connection *mhd, void **conte
         *context = connection_new(server, mhd);
     } else if (connection) {
         connection_clear_call(connection);
+        list_remove(&connection->in_handshakes);
         timer_stop(connection->server->loop, &connection->deadline);
         tls_release(connection->tls);
         free(connection);
@@ -265,6 +272,7 @@ void http_server_free(struct http_server *server)
 
         wire->ops->closed(wire);
     }
+    tls_wait_wake_all(server);
     loop_watch(server->loop, &server->watch, 0);
     MHD_stop_daemon(server->daemon);
     close(server->dead_end);

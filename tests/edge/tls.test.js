@@ -3,11 +3,11 @@ import { once } from 'node:events';
 import { describe, it } from 'node:test';
 import { connect } from 'node:tls';
 import {
-  ANSWER, assertRefused, assertStatus, makeCertificate, range, rawConnection, request, sharedStack, TRANSPORTS, trusted,
+  ANSWER, assertRefused, assertStatus, makeCertificate, range, request, sharedStack, TRANSPORTS, trusted,
 } from '../support/index.js';
 
 const stack = await sharedStack();
-const edge = await stack.startEdge({ ...makeCertificate(), head_timeout: 4 });
+const edge = await stack.startEdge(makeCertificate());
 
 async function negotiate(version) {
   const options = { minVersion: version, maxVersion: version, ciphers: 'DEFAULT:@SECLEVEL=0' };
@@ -52,12 +52,6 @@ describe('an edge with TLS', { concurrency: true }, () => {
   it('serves nothing in plain text, and goes on', async () => {
     await assert.rejects(request(`${edge.url.replace('https', 'http')}/healthz`));
     assertStatus(await request(`${edge.url}/healthz`), 200);
-  });
-
-  it('drops a handshake that stalls', async () => {
-    const raw = await rawConnection(edge.url);
-    raw.socket.write(Buffer.from([0x16, 3, 1, 2, 0]));
-    await raw.closed();
   });
 
   it('tells its viewers when it stops', async () => {

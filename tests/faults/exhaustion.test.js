@@ -1,9 +1,13 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
+import { Duplex } from 'node:stream';
 import { describe, it } from 'node:test';
+import { connect } from 'node:tls';
+import { cpuSeconds } from '../bench/usage.js';
 import {
-  assertRefused, assertStatus, asVariables, built, CANCEL, freePort, Program, rawConnection, sharedStack, statusOf, times, waitFor,
+  assertRefused, assertStatus, asVariables, built, CANCEL, freePort, makeCertificate, Program, rawConnection, sharedStack, statusOf,
+  times, waitFor,
 } from '../support/index.js';
 import { bothServers } from './servers.js';
 
@@ -35,6 +39,29 @@ function replyOf(raw) {
   return { status: Number(head.split(' ')[1]), text, json: JSON.parse(text) };
 }
 
+/** A request that would store something, cut short in its head, and in its body. */
+function halfRequests(kind, c) {
+  const [route, token] = kind.name === 'latch-api' ? ['events', stack.runnerKey] : ['commands', c.token];
+  const head = `POST /v1/conversations/${c.id}/${route} HTTP/1.1\r\nHost: latch\r\nAuthorization: Bearer ${token}\r\n`;
+  return [head, `${head}Content-Type: application/json\r\nContent-Length: 99\r\n\r\n{"type":"token"}`];
+}
+
+function clientHello() {
+  return new Promise((resolve) => connect({ socket: new Duplex({ read() {}, write: resolve }) }));
+}
+
+/** Connections that stop before their first TLS record, within it, and after it. */
+async function stallHandshakes(server) {
+  const hello = await clientHello();
+  const stalled = await Promise.all([0, 5, hello.length - 1, hello.length].map(async (size) => {
+    const raw = await rawConnection(server.url);
+    raw.socket.write(hello.subarray(0, size));
+    return raw;
+  }));
+  await waitFor(() => stalled.at(-1).received.length > 0, 'the server to answer the whole hello');
+  return stalled;
+}
+
 for (const kind of bothServers(stack)) {
   describe(kind.name, { concurrency: true }, () => {
     it('refuses with 503 while it is out of descriptors, says so in its log, and recovers', async () => {
@@ -61,9 +88,7 @@ for (const kind of bothServers(stack)) {
     it('serves others among thousands of half-sent requests, refuses each with 408, and keeps nothing of them', async () => {
       const [server, c] = [await kind.start({ head_timeout: 2 }), await stack.conversation()];
       const before = descriptorsOf(server);
-      const [route, token] = kind.name === 'latch-api' ? ['events', stack.runnerKey] : ['commands', c.token];
-      const head = `POST /v1/conversations/${c.id}/${route} HTTP/1.1\r\nHost: latch\r\nAuthorization: Bearer ${token}\r\n`;
-      const halves = [head, `${head}Content-Type: application/json\r\nContent-Length: 99\r\n\r\n{"type":"token"}`];
+      const halves = halfRequests(kind, c);
       const connections = await Promise.all(times(HALF_SENT, async (at) => {
         const raw = await rawConnection(server.url);
         raw.socket.write(halves[at % 2]);
@@ -77,6 +102,44 @@ for (const kind of bothServers(stack)) {
       await waitFor(() => descriptorsOf(server) < before + 20);
       assert.equal(await c.head(), 0);
       assertStatus(await kind.use(server, c), 200);
+    });
+
+    it('drops TLS handshakes that stall or trickle, and rests while it waits for them', async () => {
+      const [server, c] = [await kind.start({ ...makeCertificate(), head_timeout: 3 }), await stack.conversation()];
+      const stalled = await stallHandshakes(server);
+      const before = cpuSeconds([server.program.pid]);
+      await waitFor(() => {
+        stalled[1].socket.write('\x01');
+        return stalled.every((raw) => raw.isClosed);
+      });
+      // Trying them without pause takes all 3 s.
+      assert.ok(cpuSeconds([server.program.pid]) - before < 0.75, 'it was busy all the while');
+      assertStatus(await kind.use(server, c), 200);
+    });
+
+    it('refuses with 408 a head or a body that stalls after the TLS handshake', async () => {
+      const [server, c] = [await kind.start({ ...makeCertificate(), head_timeout: 2 }), await stack.conversation()];
+      const [silent, ...halves] = await Promise.all(['', ...halfRequests(kind, c)].map(async (text) => {
+        const raw = await rawConnection(server.url, { tls: true });
+        raw.socket.write(text);
+        return raw;
+      }));
+      for (const raw of [silent, ...halves]) await raw.closed();
+      for (const raw of halves) assertRefused(replyOf(raw), 408, 'request_timeout');
+      assert.deepEqual([silent.text(), await c.head()], ['', 0]);
+    });
+
+    it('lets go at once of peers that leave in mid-handshake, and stops without waiting for those that stay', async () => {
+      const [server, c] = [await kind.start({ ...makeCertificate(), head_timeout: 600 }), await stack.conversation()];
+      const before = descriptorsOf(server);
+      for (const leave of ['destroy', 'resetAndDestroy']) {
+        const stalled = (await Promise.all(times(20, () => stallHandshakes(server)))).flat();
+        for (const { socket } of stalled) socket[leave]();
+        await waitFor(() => descriptorsOf(server) < before + 20);
+      }
+      await stallHandshakes(server);
+      assertStatus(await kind.use(server, c), 200);
+      await server.stop();
     });
   });
 }

@@ -5,6 +5,7 @@ import http from 'node:http';
 import https from 'node:https';
 import { connect } from 'node:net';
 import { buffer } from 'node:stream/consumers';
+import { connect as connectTls } from 'node:tls';
 import { urlToHttpOptions } from 'node:url';
 import { defer } from './cleanup.js';
 import { trusted } from './tls.js';
@@ -64,10 +65,10 @@ export function assertRefused(reply, status, error, cause = /\w/) {
   assert.match(reply.json.message, cause);
 }
 
-/** A TCP connection to the host of `url`, for what no stock client would send. */
-export async function rawConnection(url) {
+/** A TCP connection to the host of `url`, for what no stock client would send. With `tls`, after a handshake. */
+export async function rawConnection(url, { tls = false } = {}) {
   const { hostname, port } = new URL(url);
-  const socket = connect({ host: hostname, port, noDelay: true });
+  const socket = (tls ? connectTls : connect)({ host: hostname, port, noDelay: true, ca: trusted });
   const raw = {
     socket,
     received: Buffer.alloc(0),
@@ -79,6 +80,6 @@ export async function rawConnection(url) {
   socket.on('data', (chunk) => { raw.received = Buffer.concat([raw.received, chunk]); });
   socket.on('close', () => { raw.isClosed = true; }).on('error', () => {});
   defer(() => socket.destroy());
-  await once(socket, 'connect');
+  await once(socket, tls ? 'secureConnect' : 'connect');
   return raw;
 }
