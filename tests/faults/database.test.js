@@ -1,12 +1,12 @@
-// These need a MariaDB of their own: one that has certificates, and little room.
+// These need a MariaDB of their own: one that has certificates and little room, and may be killed.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { copyFileSync } from 'node:fs';
 import { describe, it } from 'node:test';
 import { deploy } from '../support/deployment.js';
 import {
-  ANSWER, assertRefused, assertStatus, asVariables, built, CANCEL, makeCertificate, range, run, sharedStack, startDatabaseProxy,
-  TRANSPORTS, waitFor,
+  ANSWER, assertRefused, assertStatus, asVariables, built, CANCEL, makeCertificate, range, run, sharedStack, sleep,
+  startDatabaseProxy, TRANSPORTS, waitFor,
 } from '../support/index.js';
 import { MariaDb } from '../support/mariadb.js';
 import { bothServers, metricsListener } from './servers.js';
@@ -154,4 +154,23 @@ describe('a database whose disk is full', () => {
       assert.deepEqual(viewer.seqs, range(1, head + 3));
     }
   });
+});
+
+it('a run\'s timeout starts anew when the database restarts, so only the run whose runner stays away is lost', async () => {
+  const TIMEOUT = 4;
+  const [live, dead] = [await stack.conversation(), await stack.conversation()];
+  await Promise.all([live, dead].map((c) => c.startRun('r1', { timeout: TIMEOUT })));
+  await server.kill();
+  await sleep(TIMEOUT * 1000 + 1000);
+  await server.start();
+  // Before either runner has shown life, and when both are overdue.
+  await server.query('CALL latch.timeouts_expire()');
+  const openRuns = async (c) => (await c.request('')).json.runs?.length;
+  await waitFor(async () => {
+    const reply = await live.tryPublish({ type: 'token', run_id: 'r1' });
+    assert.notEqual(reply.status, 409, reply.text);
+    return await openRuns(dead) === 0;
+  });
+  assert.deepEqual((await dead.events()).at(-1).data, { status: 'lost' });
+  await live.finishRun();
 });
