@@ -25,41 +25,50 @@ BEGIN
     END IF;
 END;
 
-CREATE OR REPLACE PROCEDURE events_prune(p_age DOUBLE, p_position BIGINT UNSIGNED)
+CREATE OR REPLACE PROCEDURE logs_prune(p_cutoff DATETIME(3), p_position BIGINT UNSIGNED, OUT p_next BIGINT UNSIGNED,
+                                       OUT p_total INT)
 BEGIN
-    DECLARE tx INT DEFAULT 0;
-    DECLARE v_cutoff DATETIME(3) DEFAULT UTC_TIMESTAMP(3) - INTERVAL ROUND(p_age * 1000000) MICROSECOND;
-    DECLARE v_next BIGINT UNSIGNED;
-    DECLARE v_removed, v_total INT;
+    DECLARE v_removed INT;
 
-    IF v_cutoff IS NULL OR p_age < 0 THEN
-        CALL refuse('bad_request', 'the age must be 0 or more seconds');
-    END IF;
-    REPEAT BEGIN
-        DECLARE EXIT HANDLER FOR 1213 CALL tx_retry(tx);
-        DECLARE EXIT HANDLER FOR SQLEXCEPTION BEGIN CALL tx_undo(tx); RESIGNAL; END;
-        CALL tx_begin(tx);
-        SET v_next = NULL, v_total = 0;
-        batch: FOR candidate IN (
-            SELECT c.log_id, e.created_at <= v_cutoff AS old
-            FROM conversations c LEFT JOIN events e ON e.log_id = c.log_id AND e.seq = c.pruned + 1
-            WHERE c.log_id >= p_position ORDER BY c.log_id LIMIT 100) DO
-            SET v_removed = 0;
-            IF candidate.old THEN
-                CALL log_prune(candidate.log_id, v_cutoff, v_removed);
-            END IF;
-            SET v_next = candidate.log_id + (v_removed < 1000), v_total = v_total + v_removed;
-            IF v_total >= 1000 THEN
-                LEAVE batch;
-            END IF;
-        END FOR;
-        CALL tx_commit(tx);
-    END; UNTIL tx = 0 END REPEAT;
-    SELECT v_next AS position, v_total AS removed;
+    SET p_total = 0;
+    batch: FOR candidate IN (
+        SELECT c.log_id, e.created_at <= p_cutoff AS old
+        FROM conversations c LEFT JOIN events e ON e.log_id = c.log_id AND e.seq = c.pruned + 1
+        WHERE c.log_id >= p_position ORDER BY c.log_id LIMIT 100) DO
+        SET v_removed = 0;
+        IF candidate.old THEN
+            CALL log_prune(candidate.log_id, p_cutoff, v_removed);
+        END IF;
+        SET p_next = candidate.log_id + (v_removed < 1000), p_total = p_total + v_removed;
+        IF p_total >= 1000 THEN
+            LEAVE batch;
+        END IF;
+    END FOR;
 END;
 
 -- Acknowledged commands only, and none of an open run, whose viewers may still retry under the same id.
-CREATE OR REPLACE PROCEDURE outbox_prune(p_age DOUBLE, p_position BIGINT UNSIGNED)
+CREATE OR REPLACE PROCEDURE commands_prune(p_cutoff DATETIME(3), p_position BIGINT UNSIGNED, OUT p_next BIGINT UNSIGNED,
+                                           OUT p_total INT)
+BEGIN
+    SET p_total = 0;
+    FOR candidate IN (
+        SELECT o.id, o.settled_at <= p_cutoff AND NOT r.status <=> 'open' AS old
+        FROM outbox o LEFT JOIN runs r ON r.log_id = o.log_id AND r.run_id = o.run_id
+        WHERE o.id >= p_position ORDER BY o.id LIMIT 500) DO
+        IF candidate.old THEN
+            DELETE FROM outbox WHERE id = candidate.id;
+            SET p_total = p_total + ROW_COUNT();
+        END IF;
+        SET p_next = candidate.id + 1;
+    END FOR;
+    IF p_next IS NULL THEN
+        -- A runner's row matters only while a timed run depends on it.
+        DELETE FROM runners WHERE seen_at < UTC_TIMESTAMP(3) - INTERVAL 1 DAY
+            AND name NOT IN (SELECT runner FROM runs WHERE check_at IS NOT NULL) LIMIT 10000;
+    END IF;
+END;
+
+CREATE OR REPLACE PROCEDURE prune_step(p_what ENUM ('events', 'outbox'), p_age DOUBLE, p_position BIGINT UNSIGNED)
 BEGIN
     DECLARE tx INT DEFAULT 0;
     DECLARE v_cutoff DATETIME(3) DEFAULT UTC_TIMESTAMP(3) - INTERVAL ROUND(p_age * 1000000) MICROSECOND;
@@ -73,23 +82,18 @@ BEGIN
         DECLARE EXIT HANDLER FOR 1213 CALL tx_retry(tx);
         DECLARE EXIT HANDLER FOR SQLEXCEPTION BEGIN CALL tx_undo(tx); RESIGNAL; END;
         CALL tx_begin(tx);
-        SET v_next = NULL, v_total = 0;
-        FOR candidate IN (
-            SELECT o.id, o.settled_at <= v_cutoff AND NOT r.status <=> 'open' AS old
-            FROM outbox o LEFT JOIN runs r ON r.log_id = o.log_id AND r.run_id = o.run_id
-            WHERE o.id >= p_position ORDER BY o.id LIMIT 500) DO
-            IF candidate.old THEN
-                DELETE FROM outbox WHERE id = candidate.id;
-                SET v_total = v_total + ROW_COUNT();
-            END IF;
-            SET v_next = candidate.id + 1;
-        END FOR;
-        IF v_next IS NULL THEN
-            -- A runner's row matters only while a timed run depends on it.
-            DELETE FROM runners WHERE seen_at < UTC_TIMESTAMP(3) - INTERVAL 1 DAY
-                AND name NOT IN (SELECT runner FROM runs WHERE check_at IS NOT NULL) LIMIT 10000;
+        IF p_what = 'events' THEN
+            CALL logs_prune(v_cutoff, p_position, v_next, v_total);
+        ELSE
+            CALL commands_prune(v_cutoff, p_position, v_next, v_total);
         END IF;
         CALL tx_commit(tx);
     END; UNTIL tx = 0 END REPEAT;
     SELECT v_next AS position, v_total AS removed;
 END;
+
+CREATE OR REPLACE PROCEDURE events_prune(p_age DOUBLE, p_position BIGINT UNSIGNED)
+CALL prune_step('events', p_age, p_position);
+
+CREATE OR REPLACE PROCEDURE outbox_prune(p_age DOUBLE, p_position BIGINT UNSIGNED)
+CALL prune_step('outbox', p_age, p_position);

@@ -32,10 +32,29 @@ BEGIN
     END IF;
 END;
 
+CREATE OR REPLACE PROCEDURE due_expire()
+BEGIN
+    DECLARE v_locked BOOL;
+
+    FOR due IN (SELECT log_id, run_id, input_id FROM (
+        (SELECT log_id, run_id, input_id, expires_at AS due_at FROM inputs
+         WHERE expires_at <= UTC_TIMESTAMP(3) ORDER BY expires_at LIMIT 200)
+        UNION ALL
+        (SELECT log_id, run_id, NULL, check_at FROM runs
+         WHERE check_at <= UTC_TIMESTAMP(3) ORDER BY check_at LIMIT 200)) both_kinds ORDER BY due_at) DO
+        CALL log_try_lock(due.log_id, v_locked);
+        IF v_locked AND due.input_id IS NULL THEN
+            CALL run_expire(due.log_id, due.run_id);
+        ELSEIF v_locked THEN
+            CALL input_expire(due.log_id, due.run_id, due.input_id);
+        END IF;
+    END FOR;
+END;
+
 CREATE OR REPLACE PROCEDURE timeouts_expire()
 BEGIN
     DECLARE tx INT DEFAULT 0;
-    DECLARE v_any_due, v_locked BOOL;
+    DECLARE v_any_due BOOL;
 
     IF @@in_transaction OR NOT @@autocommit THEN
         CALL refuse('bad_request', 'timeouts_expire needs fresh data, so call it outside a transaction');
@@ -47,19 +66,7 @@ BEGIN
             DECLARE EXIT HANDLER FOR 1213 CALL tx_retry(tx);
             DECLARE EXIT HANDLER FOR SQLEXCEPTION BEGIN CALL tx_undo(tx); RESIGNAL; END;
             CALL tx_begin(tx);
-            FOR due IN (SELECT log_id, run_id, input_id FROM (
-                (SELECT log_id, run_id, input_id, expires_at AS due_at FROM inputs
-                 WHERE expires_at <= UTC_TIMESTAMP(3) ORDER BY expires_at LIMIT 200)
-                UNION ALL
-                (SELECT log_id, run_id, NULL, check_at FROM runs
-                 WHERE check_at <= UTC_TIMESTAMP(3) ORDER BY check_at LIMIT 200)) both_kinds ORDER BY due_at) DO
-                CALL log_try_lock(due.log_id, v_locked);
-                IF v_locked AND due.input_id IS NULL THEN
-                    CALL run_expire(due.log_id, due.run_id);
-                ELSEIF v_locked THEN
-                    CALL input_expire(due.log_id, due.run_id, due.input_id);
-                END IF;
-            END FOR;
+            CALL due_expire();
             CALL tx_commit(tx);
         END; UNTIL tx = 0 END REPEAT;
     END IF;

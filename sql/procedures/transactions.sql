@@ -10,6 +10,9 @@
 -- tx is 0 outside, -1 within the caller's transaction, and otherwise the number of the attempt. Error 1213 is a
 -- deadlock. A Galera conflict has the same number, but ends the whole CALL, so there the caller retries.
 --
+-- A cursor, and so a FOR over a query, must be in a procedure that the work calls. An EXIT handler does not close it,
+-- and MariaDB overruns its stack of cursors, and crashes, when the next attempt opens it again.
+--
 -- The caller's snapshot may be old, so whatever decides a write is read FOR UPDATE. What must take no lock is read
 -- with SELECT … INTO: a subquery in IF, SET or DEFAULT locks the rows that it reads.
 
