@@ -41,6 +41,7 @@ BEGIN NOT ATOMIC
         UNION ALL SELECT v_runner, 'EXECUTE ON PROCEDURE command_ack'
         UNION ALL SELECT v_runner, 'EXECUTE ON PROCEDURE runners_wait'
         UNION ALL SELECT v_runner, 'EXECUTE ON PROCEDURE timeouts_expire'
+        UNION ALL SELECT v_runner, 'EXECUTE ON PROCEDURE routines_load'
 
         UNION ALL SELECT v_platform, 'SELECT ON schema_migrations'
         UNION ALL SELECT v_platform, 'SELECT, INSERT (id, org_id), UPDATE (org_id), DELETE ON conversations'
@@ -51,6 +52,7 @@ BEGIN NOT ATOMIC
         UNION ALL SELECT v_platform, 'EXECUTE ON PROCEDURE conversation_delete'
         UNION ALL SELECT v_platform, 'EXECUTE ON PROCEDURE token_revoke'
         UNION ALL SELECT v_platform, 'EXECUTE ON PROCEDURE outbox_retry'
+        UNION ALL SELECT v_platform, 'EXECUTE ON PROCEDURE routines_load'
         UNION ALL SELECT v_platform, 'EXECUTE ON PROCEDURE events_prune'
         UNION ALL SELECT v_platform, 'EXECUTE ON PROCEDURE outbox_prune') DO
         EXECUTE IMMEDIATE CONCAT('GRANT ', granted.privilege, ' TO ', granted.role);

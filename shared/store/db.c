@@ -83,6 +83,7 @@ static bool explain(struct db *db, struct problem *problem)
 {
     struct span message = span_of(mysql_error(db->mysql));
     struct span rest = message;
+    struct span trigger = message;
     enum code code;
 
     db->error = mysql_errno(db->mysql);
@@ -90,6 +91,11 @@ static bool explain(struct db *db, struct problem *problem)
         return problem_set(problem, code, "%.*s", SPAN_ARGS(span_trim(rest)));
     if (db->error == ER_NET_PACKET_TOO_LARGE)
         return problem_set(problem, CODE_TOO_LARGE, "this is over the database's max_allowed_packet");
+    /* A statement that is killed while MariaDB parses a table's triggers leaves them marked as broken in its cache. */
+    if (db->error == ER_PARSE_ERROR && span_skip(&trigger, SPAN("Trigger '")))
+        return problem_set(problem, CODE_UNAVAILABLE,
+                           "database error %u: it could not read a trigger; run FLUSH LOCAL TABLES on %s", db->error,
+                           db->config->socket.size ? "it" : db->config->hosts[db->host].name.data);
     return problem_set(problem, CODE_UNAVAILABLE, "database error %u: %.*s", db->error,
                        SPAN_ARGS(message_is_safe(db) ? message : SPAN("a statement was not accepted")));
 }
@@ -337,7 +343,8 @@ bool db_transact(struct db *db, bool (*work)(struct db *, void *, struct problem
         }
         db->error = 0;
         db->in_transaction = true;
-        done = db_run(db, SPAN("SET TRANSACTION ISOLATION LEVEL READ COMMITTED; START TRANSACTION"), NULL, NULL,
+        done = (!db->clustered || db_run(db, SPAN("CALL routines_load()"), NULL, NULL, problem)) &&
+               db_run(db, SPAN("SET TRANSACTION ISOLATION LEVEL READ COMMITTED; START TRANSACTION"), NULL, NULL,
                       problem) &&
                work(db, context, problem) && db_run(db, SPAN("COMMIT"), NULL, NULL, problem);
         db->in_transaction = false;

@@ -147,9 +147,6 @@ CREATE OR REPLACE PROCEDURE conversation_head(p_conversation_id VARBINARY(128))
 BEGIN
     DECLARE v_log BIGINT UNSIGNED;
 
-    IF @@wsrep_on THEN
-        CALL routines_load();
-    END IF;
     CALL log_lock(p_conversation_id, v_log);
     SELECT head FROM conversations WHERE id = p_conversation_id FOR UPDATE;
 END;

@@ -2,7 +2,7 @@
 -- its locks just then, it finds nothing to abort and does not try again, and the whole cluster stalls. So a session reads
 -- every routine before it takes its first lock.
 
--- Runs nothing. A statement that names a function first loads all that it could call, with their tables and triggers.
+-- Never run. A statement that names a function first loads all that it could call, with their tables and triggers.
 CREATE OR REPLACE FUNCTION every_routine() RETURNS BOOL DETERMINISTIC
 BEGIN
     RETURN TRUE;
@@ -14,4 +14,4 @@ END;
 
 -- For each transaction, not each session: any change to any routine on the server makes sessions forget them all.
 CREATE OR REPLACE PROCEDURE routines_load()
-DO every_routine();
+SET @latch_routines_loaded = TRUE OR every_routine();

@@ -20,14 +20,18 @@ CREATE OR REPLACE PROCEDURE tx_begin(INOUT tx INT)
 BEGIN
     -- Any account may set these, and would so choose our ids, or use them up, and set our clock.
     SET insert_id = 0, timestamp = DEFAULT;
-    IF @@wsrep_on THEN
-        CALL routines_load();
-    END IF;
     IF @@in_transaction OR NOT @@autocommit THEN
         SET tx = -1;
+        -- Late, if the caller holds locks already, so only for a session that has never done it.
+        IF @@wsrep_on AND @latch_routines_loaded IS NULL THEN
+            CALL routines_load();
+        END IF;
         SAVEPOINT latch;
     ELSE
         SET tx = tx + 1;
+        IF @@wsrep_on THEN
+            CALL routines_load();
+        END IF;
         -- No gap locks, which would make neighbouring conversations wait for each other.
         SET TRANSACTION ISOLATION LEVEL READ COMMITTED;
         START TRANSACTION;
