@@ -2,6 +2,8 @@
 
 #include "auth/base64url.h"
 
+#define PLAIN_OBJECT "a JSON object with unique names, valid UTF-8, no NUL and no integer beyond 64 bits"
+
 enum {
     /* libjwt puts a copy on the stack, so no setting may raise this. */
     TOKEN_SIZE_MAX = 1024 * 1024
@@ -60,12 +62,12 @@ bool token_parse(struct span text, struct token *token, struct problem *problem)
         return problem_set(problem, CODE_TOKEN_INVALID, "the token is not a signed JWT: three parts in base64url");
     token->header = decode_object(header);
     if (!token->header)
-        return problem_set(problem, CODE_TOKEN_INVALID, "the token's header is not a JSON object with unique names");
+        return problem_set(problem, CODE_TOKEN_INVALID, "the token's header is not " PLAIN_OBJECT);
     if (!read_header(token, problem))
         return false;
     token->payload = decode_object(payload);
     if (!token->payload)
-        return problem_set(problem, CODE_TOKEN_INVALID, "the token's claims are not a JSON object with unique names");
+        return problem_set(problem, CODE_TOKEN_INVALID, "the token's claims are not " PLAIN_OBJECT);
     return true;
 }
 

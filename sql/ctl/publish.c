@@ -200,7 +200,7 @@ static bool publish(struct publisher *publisher, struct span path)
 
     if (!(has_event_flag(call) ? read_flags(publisher) : read_file(publisher, path)) || !store(publisher)) {
         if (publisher->stored)
-            print_notice("the first %" PRIu64 " events were stored", publisher->stored);
+            print_notice("events stored before the failure: %" PRIu64, publisher->stored);
         return false;
     }
     if (!publisher->stored)

@@ -87,6 +87,6 @@ test('--stream stores events before its input ends, and says how far it got', as
   await program.until(async () => (await conversation.head()) === 1);
   program.child.stdin.end(`${LINES[1]}\noops\n${LINES[0]}\n`);
   assert.equal((await program.ended()).code, 2);
-  assert.match(program.log.text, /first 2 events were stored\n.*line 3/);
+  assert.match(program.log.text, /stored before the failure: 2\n.*line 3/);
   assert.deepEqual(await contents(conversation), EVENTS);
 });
