@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { Duplex } from 'node:stream';
+import { text } from 'node:stream/consumers';
 import { describe, it } from 'node:test';
 import { connect } from 'node:tls';
 import {
-  ANSWER, assertRefused, assertStatus, makeCertificate, range, request, sharedStack, TRANSPORTS, trusted,
+  ANSWER, assertRefused, assertStatus, makeCertificate, range, rawConnection, request, sharedStack, sleep, TRANSPORTS, trusted,
 } from '../support/index.js';
 
 const stack = await sharedStack();
@@ -48,6 +50,23 @@ describe('an edge with TLS', { concurrency: true }, () => {
     assert.deepEqual([await negotiate('TLSv1.2'), await negotiate('TLSv1.3')], ['TLSv1.2', 'TLSv1.3']);
     for (const version of ['TLSv1', 'TLSv1.1']) await assert.rejects(negotiate(version), { code: /^(ERR_SSL|ECONNRESET)/ });
   });
+
+  for (const maxVersion of ['TLSv1.2', 'TLSv1.3']) {
+    it(`finishes a handshake that comes a few bytes at a time (${maxVersion})`, async () => {
+      const { socket } = await rawConnection(edge.url);
+      const slow = new Duplex({
+        read() {},
+        async write(bytes, _, done) {
+          for (let at = 0; at < bytes.length; at += 23) await sleep(2, socket.write(bytes.subarray(at, at + 23)));
+          done();
+        },
+      });
+      socket.on('data', (bytes) => slow.push(bytes)).on('close', () => slow.push(null));
+      const secure = connect({ socket: slow, ca: trusted, maxVersion });
+      secure.write('GET /healthz HTTP/1.0\r\n\r\n');
+      assert.match(await text(secure), /^HTTP\/1\.\d 200 /);
+    });
+  }
 
   it('serves nothing in plain text, and goes on', async () => {
     await assert.rejects(request(`${edge.url.replace('https', 'http')}/healthz`));

@@ -5,8 +5,8 @@ import { copyFileSync } from 'node:fs';
 import { describe, it } from 'node:test';
 import { deploy } from '../support/deployment.js';
 import {
-  ANSWER, assertRefused, assertStatus, asVariables, built, CANCEL, makeCertificate, range, run, sharedStack, sleep,
-  startDatabaseProxy, TRANSPORTS, waitFor,
+  ANSWER, assertRefused, assertStatus, asVariables, built, CANCEL, makeCertificate, range, run, sharedStack, startDatabaseProxy,
+  TRANSPORTS, waitFor,
 } from '../support/index.js';
 import { MariaDb } from '../support/mariadb.js';
 import { bothServers, metricsListener } from './servers.js';
@@ -156,21 +156,20 @@ describe('a database whose disk is full', () => {
   });
 });
 
-it('a run\'s timeout starts anew when the database restarts, so only the run whose runner stays away is lost', async () => {
-  const TIMEOUT = 4;
+it('a run\'s timeout starts anew when the database restarts, and then runs out as usual', async () => {
   const [live, dead] = [await stack.conversation(), await stack.conversation()];
-  await Promise.all([live, dead].map((c) => c.startRun('r1', { timeout: TIMEOUT })));
+  await live.startRun('across', { timeout: 600 });
+  await dead.startRun('across', { timeout: 2 });
   await server.kill();
-  await sleep(TIMEOUT * 1000 + 1000);
+  const killedAt = Date.now();
   await server.start();
-  // Before either runner has shown life, and when both are overdue.
-  await server.query('CALL latch.timeouts_expire()');
-  const openRuns = async (c) => (await c.request('')).json.runs?.length;
-  await waitFor(async () => {
-    const reply = await live.tryPublish({ type: 'token', run_id: 'r1' });
-    assert.notEqual(reply.status, 409, reply.text);
-    return await openRuns(dead) === 0;
-  });
-  assert.deepEqual((await dead.events()).at(-1).data, { status: 'lost' });
-  await live.finishRun();
+  // As if the outage had lasted an hour. A real one would need a timeout so short that a slow start could use it up.
+  await server.query(`UPDATE latch.runs SET touched_at = touched_at - INTERVAL 1 HOUR, check_at = check_at - INTERVAL 1 HOUR
+                      WHERE run_id = 'across'`);
+  const due = await waitFor(async () => (await server.query(`
+    SELECT TIMESTAMPDIFF(SECOND, '1970-01-01', check_at) AS at FROM latch.runs
+    WHERE run_id = 'across' AND timeout_us = 600e6 AND (check_at > UTC_TIMESTAMP() OR status <> 'open')`))[0]);
+  assert.ok(due.at >= killedAt / 1000 + 598, `it is due at ${due.at}, after a restart at ${killedAt / 1000}`);
+  await waitFor(async () => (await live.tryPublish({ type: 'token', run_id: 'across' })).status === 200);
+  await waitFor(async () => (await dead.request('/poll?wait=0')).json.events?.at(-1).data?.status === 'lost');
 });
