@@ -6,7 +6,8 @@ info:
     The edge (`latch-httpd` or `latch-fcgi`), which faces viewers, and `latch-api`, which faces runners and the platform on
     a private network. protocol.md and runners.md give the rules in prose. Replies and frames may gain fields; a request
     with an unknown field is refused. On any path, an unknown route gets 404 `not_found` and a wrong method gets 405
-    `method_not_allowed`. `x-frames` gives the schema of each message on a stream.
+    `method_not_allowed`; a request that is sent too slowly gets 408 `request_timeout`.
+    `x-frames` gives the schema of each message on a stream.
 servers:
   - { url: 'http://127.0.0.1:8480', description: 'The edge of latch-local. Elsewhere, add `base_path`' }
 tags:

@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, test } from 'node:test';
-import { ANSWER, CANCEL, tempFile, unique, waitFor } from '../support/index.js';
+import { ANSWER, CANCEL, ROOT, tempFile, unique, waitFor } from '../support/index.js';
 import { assertFails, resultOf, RUNNER, stack } from './latchctl.js';
 import { isAlive, runToEnd, startRun } from './running.js';
 
@@ -129,6 +131,18 @@ describe('latchctl run', { concurrency: 4 }, () => {
     await run.published('command_applied');
     await run.conversation.command(CANCEL);
     assert.deepEqual((await run.ended()).end, { status: 'cancelled' });
+  });
+
+  test('the manual\'s script gets its answer, also as a later run of the same conversation', async () => {
+    const [, script] = readFileSync(join(ROOT, 'docs/latchctl.md'), 'utf8').match(/### JSON Lines[^]*?```sh\n([^]*?)```/);
+    const c = await stack.conversation();
+    for (const runId of ['r1', 'r2']) {
+      const result = resultOf(['run', c.id, '--run-id', runId, '--jsonl', '--', 'sh', '-c', script], { db: RUNNER });
+      const { input_id } = await waitFor(async () => (await c.state()).inputs[0]);
+      await c.command({ ...ANSWER, input_id });
+      const { status, events, bad_lines } = await result;
+      assert.deepEqual([status, events, bad_lines], ['completed', 2, 0]);
+    }
   });
 
   test('each bad line is reported by its number, and the run goes on', async () => {
