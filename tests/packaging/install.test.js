@@ -1,7 +1,7 @@
 // Timeout: 600 s
 import assert from 'node:assert/strict';
-import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { test } from 'node:test';
 import { newPage } from '../browser/chromium.js';
 import { Program, ROOT, run, startStack, tempFile, tempPath } from '../support/index.js';
@@ -112,6 +112,19 @@ test('the accounts that the units name are those that systemd-sysusers and the p
     assert.match(made.stderr, new RegExp(`Creating user '${user}'`));
     assert.match(postinst, new RegExp(`for account in.* ${user}[ ;]`));
   }
+});
+
+test('each unit can be enabled by itself, and a purge removes every link that this makes', async () => {
+  const root = tempPath('enabled');
+  const links = () => filesUnder(join(root, 'etc')).map((path) => basename(path)).sort();
+  cpSync(join(unpacked, 'usr/lib'), join(root, 'usr/lib'), { recursive: true });
+  for (const unit of UNITS) {
+    await succeed('systemctl', [`--root=${root}`, 'enable', unit]);
+    assert.ok(links().includes(unit), unit);
+  }
+  const postrm = readFileSync(join(unpacked, 'DEBIAN/postrm'), 'utf8').replace(/\/(etc|run)\/systemd/g, `"${root}"$&`);
+  await succeed('sh', ['-c', postrm, 'postrm', 'purge']);
+  assert.deepEqual(links(), []);
 });
 
 test('each sample settings file passes --check once keys exist, and sets only what its server knows', async () => {
