@@ -1,0 +1,10 @@
+# make systemd-test [MIRROR=URL]: the package and its manual, on a new Debian system that has booted systemd.
+
+# make test has no use for these packages.
+TEST_GROUPS := $(filter-out systemd,$(TEST_GROUPS))
+
+.PHONY: systemd-test
+
+systemd-test: deb
+	@shared/packaging/install-deps systemd
+	@$(if $(filter 0,$(shell id -u)),,sudo) tests/packaging/systemd/run $(BUILD) $(MIRROR)
