@@ -1,8 +1,11 @@
 // A short soak, with each kind of fault once; and the proof that the checker would have noticed.
 import assert from 'node:assert/strict';
 import { describe, it } from 'node:test';
-import '../support/index.js';
+import { TRANSPORTS, waitFor } from '../support/index.js';
 import { check, PULSE_MS, RECOVERY_MS, RULES } from './soak/checker.js';
+import { Deletion } from './soak/deletion.js';
+import { Load } from './soak/load.js';
+import { Random } from './soak/random.js';
 import { startSingleSite } from './soak/sites.js';
 import { soak } from './soak/soak.js';
 import { summarize } from './soak/summary.js';
@@ -18,6 +21,9 @@ const attempt = (h, outcome) => h.attempts.find((made) => !made.grant.flaw && ma
 const answer = (h) => h.commands.find(({ acknowledged, value }) => acknowledged && value !== null);
 const logOf = (h, { conversation }) => h.logs[conversation];
 const batch = (h) => h.publishes.find(({ digests, head }) => digests.length > 1 && head);
+const deletion = (h) => h.deletions[0];
+const ofDeleted = (h, wanted) => deletion(h).sessions.findLast(({ transport }) => transport === wanted);
+const afterDeletion = (h, org) => h.attempts.find(({ grant, start }) => grant.org === org && start > deletion(h).creation.acknowledged);
 
 function swap(items, at) {
   [items[at], items[at + 1]] = [items[at + 1], items[at]];
@@ -42,6 +48,8 @@ const CORRUPTIONS = {
       h.attempts.find(({ grant, start }) => grant.org === from && start > acknowledged).outcome = 'accepted';
     }],
     ['the owner is kept out', /while it was the owner/, (h) => { attempt(h, 'accepted').outcome = 'not_found'; }],
+    ['the former owner is let in after a deletion', /into brief0 while it was not/, (h) => { afterDeletion(h, deletion(h).from).outcome = 'accepted'; }],
+    ['the new owner of an id is kept out', /out of brief0 while it was/, (h) => { afterDeletion(h, deletion(h).to).outcome = 'not_found'; }],
   ],
   'a grant ends': [
     ['the former owner sees one event too many', /transferred after/, (h) => {
@@ -52,8 +60,26 @@ const CORRUPTIONS = {
     ['a stream goes on after expiry', /token expired/, (h) => { busiest(h).grant.expires = 1; }],
     ['the former owner\'s stream stays open', /outlived/, (h) => { ofFormerOwner(h).end = undefined; }],
     ['a revoked token is let in', /let in a token/, (h) => h.revocations.push({ jti: attempt(h, 'accepted').grant.jti, acknowledged: 1 })],
+    ...TRANSPORTS.flatMap((name) => [
+      [`a deleted conversation's viewer sees an event of the new one (${name})`, RegExp(`on ${name}, of the brief0 that was made after`), (h) => {
+        const { seqs, digests, after } = ofDeleted(h, name);
+        seqs.push(after + seqs.length + 1);
+        digests.push(h.logs.brief0.digests.at(-1));
+      }],
+      [`a deleted conversation's stream stays open (${name})`, RegExp(`${name} outlived the deletion`), (h) => { ofDeleted(h, name).end = undefined; }],
+      [`the new owner sees an event of the deleted conversation (${name})`, RegExp(`on ${name}, of the brief0 that was deleted`), (h) => {
+        busiest(h, ({ grant, transport }) => grant.org === deletion(h).to && transport === name).digests[0] = deletion(h).publishes[0].digests[0];
+      }],
+    ]),
   ],
   'acknowledged means committed': [
+    ['a deletion was never committed', /undone: the database has no record/, (h) => { deletion(h).remains = undefined; }],
+    ['a deleted conversation is back at the end', /undone: .* owns it/, (h) => { h.logs.brief0.owner = deletion(h).from; }],
+    ['a deleted conversation keeps its id taken', /undone: its id was still taken/, (h) => { deletion(h).creation = { sent: 1, error: 'conversation_exists' }; }],
+    ['a deleted conversation keeps events', /undone: 2 of its events/, (h) => { deletion(h).remains = 2; }],
+    ['a deleted conversation takes events', /undone: it took events/, (h) => { deletion(h).publishes[0].sent = deletion(h).acknowledged + 1; }],
+    ['the conversation that was made again is lost', /creation of brief0/, (h) => { h.logs.brief0.owner = undefined; }],
+    ['a deleted conversation\'s viewer saw what nobody sent', /not what was published/, (h) => { longest(deletion(h).sessions).digests[0]++; }],
     ['an acknowledged event is lost', /^1 events/, (h) => {
       const { digests } = logOf(h, batch(h));
       digests[digests.indexOf(batch(h).digests[0])] = null;
@@ -73,6 +99,8 @@ const CORRUPTIONS = {
     ['an event is skipped', /was due/, (h) => changeStream(h, (items) => items.splice(1, 1))],
     ['two events are seen out of order', /was due/, (h) => changeStream(h, (items) => swap(items, 0))],
     ['a viewer gets events again after reconnecting', /was due/, (h) => h.sessions.push(busiest(h))],
+    ['a deleted conversation\'s viewer skips an event', /brief0.* was due/, (h) => longest(deletion(h).sessions).seqs.shift()],
+    ['the new owner of an id misses an event', /brief0.* never got/, (h) => h.logs.brief0.digests.push(1)],
     ['the last event is never seen', /never got/, (h) => h.logs.soak1.digests.push(1)],
     ['a retried event is stored twice', /event twice/, (h) => logOf(h, batch(h)).digests.push(batch(h).digests[0])],
     ['events are stored out of order', /order of publishing/, (h) => swap(batch(h).digests, 0)],
@@ -85,7 +113,11 @@ const CORRUPTIONS = {
     ['recovery never comes', /fault 1 .* never/, (h) => { h.faults[0].recovered = undefined; }],
     ['a reply is one that no fault excuses', /cursor_ahead/, (h) => h.surprises.push('cursor_ahead')],
   ],
-  evidence: [['a transport was never used', /seen on poll/, (h) => { h.sessions = h.sessions.filter(({ transport }) => transport !== 'poll'); }]],
+  evidence: [
+    ['a transport was never used', /seen on poll/, (h) => { h.sessions = h.sessions.filter(({ transport }) => transport !== 'poll'); }],
+    ['no deleted conversation had viewers', /viewer of a deleted/, (h) => h.deletions.forEach(({ sessions }) => sessions.splice(0))],
+    ['nothing was deleted', /made again/, (h) => { h.deletions = []; }],
+  ],
 };
 
 describe('a short soak', () => {
@@ -93,10 +125,36 @@ describe('a short soak', () => {
     assert.deepEqual(new Set(history.faults.map(({ name }) => name)), new Set(site.faults.map(({ name }) => name)));
   });
 
+  it('deletes a conversation around each, and makes it again', () => {
+    assert.equal(history.deletions.filter(({ creation }) => creation?.acknowledged).length, history.faults.length);
+  });
+
   const breaches = check(history);
   for (const name of Object.keys(RULES)) {
     it(`breaks no rule: ${name}`, () => assert.ok(!breaches.some(({ rule }) => rule === name), summarize(history, breaches)));
   }
+});
+
+describe('a deletion through a balancer', () => {
+  it('goes on when every request is carried out and its first reply is lost, so that the DELETE ends in a 404', async () => {
+    const statuses = [];
+    const sent = new Set();
+    const lossy = (key) => async (...request) => {
+      const reply = await site.stack.api[key](...request);
+      if (request[0] === 'DELETE') statuses.push(reply.status);
+      if (sent.has(JSON.stringify(request))) return reply;
+      sent.add(JSON.stringify(request));
+      if (sent.size % 2) throw new Error('cut');
+      return { status: 503 };
+    };
+    const stack = Object.assign(Object.create(site.stack), { api: { platform: lossy('platform'), runner: lossy('runner') } });
+    const load = new Load(stack, new Random('lossy'), { conversations: 0 });
+    let isDone = false;
+    load.spawn(() => new Deletion(load, 'lossy').perform()).then(() => { isDone = true; });
+    await waitFor(() => isDone).finally(() => { load.isOver = true; });
+    assert.deepEqual(statuses, [200, 404]);
+    assert.deepEqual(check(await load.collect()).filter(({ rule }) => rule !== 'evidence'), []);
+  });
 });
 
 describe('the checker fails', () => {

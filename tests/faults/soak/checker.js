@@ -1,4 +1,6 @@
 // Judges a history. Each rule yields a sentence for every breach that it finds.
+import { TRANSPORTS } from '../../support/viewer.js';
+import { deletionsEndGrants, deletionsLast } from './deletion-rules.js';
 
 export const RECOVERY_MS = 5000;
 // Well under db_timeout, which is how long a loop that waited for a frozen database would stand still.
@@ -13,7 +15,7 @@ function groupBy(items, key) {
   return groups;
 }
 
-/** The look-ups that the rules share. Every transfer goes to a new organization, so one names a term of ownership. */
+/** The look-ups that the rules share. Every transfer and creation is for a new organization, so one names a term of ownership. */
 function index(history) {
   const by = (items, key) => new Map(items.map((item) => [item[key], item]));
   const places = new Map(Object.entries(history.logs).map(([id, log]) => [id, new Map(log.digests.map((digest, at) => [digest, at + 1]))]));
@@ -23,7 +25,8 @@ function index(history) {
     publishesOf: groupBy(history.publishes, 'conversation'),
     deliveriesOf: groupBy(history.deliveries, 'id'),
     transferFrom: by(history.transfers, 'from'),
-    transferTo: by(history.transfers, 'to'),
+    lossOf: by([...history.transfers, ...history.deletions], 'from'),
+    gainOf: by([...history.transfers, ...history.deletions.map(({ to, creation }) => ({ to, ...creation }))], 'to'),
     revocationOf: by(history.revocations, 'jti'),
   };
 }
@@ -45,8 +48,8 @@ function* oneValidator(history) {
 
 function* ownershipIsFresh(history) {
   for (const { conversation, grant, route, start, end, outcome } of history.attempts.filter((attempt) => !attempt.grant.flaw)) {
-    const gained = history.transferTo.get(grant.org);
-    const lost = history.transferFrom.get(grant.org);
+    const gained = history.gainOf.get(grant.org);
+    const lost = history.lossOf.get(grant.org);
     if (outcome === 'accepted' && (start > lost?.acknowledged || end < gained?.sent)) {
       yield `${route} let ${grant.org} into ${conversation} while it was not the owner`;
     }
@@ -63,6 +66,7 @@ function firstSentAfter(history, conversation, time) {
 }
 
 function* grantsEnd(history) {
+  yield* deletionsEndGrants(history);
   for (const { conversation, grant, transport, seqs, end } of history.sessions) {
     const transfer = history.transferFrom.get(grant.org);
     const revoked = history.revocationOf.get(grant.jti)?.acknowledged;
@@ -81,6 +85,7 @@ function* grantsEnd(history) {
 }
 
 function* acknowledgedIsCommitted(history) {
+  yield* deletionsLast(history);
   for (const { conversation, digests, head } of history.publishes.filter((publish) => publish.head)) {
     const lost = digests.filter((digest) => !(history.seqOf(conversation, digest) <= head)).length;
     if (lost > 0) yield `${lost} events of ${conversation} that were acknowledged at head ${head} are not in the log up to there`;
@@ -117,7 +122,7 @@ function* storedOnceInOrder(history) {
 
 function* onceInOrder(history) {
   yield* storedOnceInOrder(history);
-  for (const [viewer, sessions] of groupBy(history.sessions, 'viewer')) {
+  for (const [viewer, sessions] of groupBy([...history.sessions, ...history.deletions.flatMap((deletion) => deletion.sessions)], 'viewer')) {
     const { conversation, grant, after } = sessions[0];
     const seqs = sessions.flatMap((session) => session.seqs);
     const at = seqs.findIndex((seq, place) => seq !== after + place + 1);
@@ -145,14 +150,17 @@ function* recoversByItself(history) {
 
 /** Without these a rule would hold for want of anything to judge. */
 function* hasEvidence(history) {
+  const hasSeen = (sessions, name) => sessions.some(({ transport, seqs }) => transport === name && seqs.length > 0);
   const evidence = {
     'acknowledged event': history.publishes.some(({ head }) => head),
     'acknowledged command': history.commands.some(({ acknowledged }) => acknowledged),
     'refused intruder': history.attempts.some(({ grant, outcome }) => grant.flaw && outcome !== 'accepted'),
     'refused former owner': history.attempts.some(({ grant, outcome }) => !grant.flaw && outcome === 'not_found'),
-    ...Object.fromEntries(['websocket', 'sse', 'poll'].map((name) => [
-      `event seen on ${name}`, history.sessions.some(({ transport, seqs }) => transport === name && seqs.length > 0),
+    ...Object.fromEntries(TRANSPORTS.map((name) => [`event seen on ${name}`, hasSeen(history.sessions, name)])),
+    ...Object.fromEntries(TRANSPORTS.map((name) => [
+      `viewer of a deleted conversation on ${name}`, history.deletions.some(({ sessions }) => hasSeen(sessions, name)),
     ])),
+    'conversation that was made again': history.deletions.some(({ creation }) => creation?.acknowledged),
     ...Object.fromEntries(['transfers', 'revocations', 'writes', 'pulses', 'faults'].map((name) => [name, history[name].length > 0])),
   };
   for (const [what, isThere] of Object.entries(evidence)) if (!isThere) yield `the history has no ${what}`;

@@ -14,6 +14,12 @@ export function newHistory() {
     sessions: [],
     /** `{conversation, from, to, sent, acknowledged, head}`. `head` is the last event before it, as the database saw it. */
     transfers: [],
+    /**
+     * `{conversation, from, to, sent, acknowledged, creation, publishes, sessions, remains}`: the conversation of `from` is
+     * deleted, and made again for `to` by `creation`, which is `{sent, acknowledged, error}`. The deleted one's publishes and
+     * sessions stand here alone. `remains` counts its events in the database at the end, if that knows of the deletion.
+     */
+    deletions: [],
     /** `{jti, sent, acknowledged}` */
     revocations: [],
     /** `{statement, denied}`: a write tried with the edge's account. */

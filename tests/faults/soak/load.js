@@ -10,11 +10,14 @@ const RUNNER = fileURLToPath(new URL('runner.js', import.meta.url));
 const RUNNERS = 2;
 const RECEIPTS = ['cancel_requested', 'input_resolved', 'command_applied'];
 
-// Only the database knows exactly which events came before a transfer.
-const TRANSFER_WITNESS = [
+// Only the database knows exactly which events came before a transfer, and which log a deletion took.
+const WITNESSES = [
   'CREATE TABLE soak_transfers (org_id VARBINARY(256) PRIMARY KEY, head BIGINT UNSIGNED NOT NULL)',
   `CREATE TRIGGER soak_transferred AFTER UPDATE ON conversations FOR EACH ROW
    IF NEW.org_id <> OLD.org_id THEN INSERT INTO soak_transfers VALUES (NEW.org_id, NEW.head); END IF`,
+  'CREATE TABLE soak_deletions (log_id BIGINT UNSIGNED PRIMARY KEY, org_id VARBINARY(256) NOT NULL)',
+  `CREATE TRIGGER soak_deleted AFTER DELETE ON conversations FOR EACH ROW
+   INSERT INTO soak_deletions VALUES (OLD.log_id, OLD.org_id)`,
 ];
 
 export class Load {
@@ -32,7 +35,7 @@ export class Load {
 
   /** `servers` are asked for /healthz all along. */
   async start(servers) {
-    for (const statement of TRANSFER_WITNESS) await this.stack.admin.query(statement);
+    for (const statement of WITNESSES) await this.stack.admin.query(statement);
     await this.stack.admin.close();
     times(RUNNERS, (at) => this.startRunner(at));
     for (const scene of this.scenes) await scene.start();
@@ -50,14 +53,19 @@ export class Load {
     this.#outputs.push(this.runners[at].output);
   }
 
-  /** Calls latch-api until it gives an answer, which must be a success. */
-  async insist(key, method, path, body) {
-    for (; !this.isOver; await sleep(50)) {
+  /** Calls latch-api until it gives an answer, which must be a success, or a refusal that `excuses(reply, isRetry)`. */
+  async insist(key, method, path, body, excuses = () => false) {
+    for (let isRetry = false; !this.isOver; isRetry = true, await sleep(50)) {
       const reply = await this.stack.api[key](method, path, body).catch(() => undefined);
-      if (reply?.status < 300) return reply.json;
+      if (reply?.status < 300 || (reply && excuses(reply, isRetry))) return reply.json;
       if (reply?.status <= 500) throw new Error(`${method} ${path}: ${reply.status} ${reply.text}`);
     }
     return undefined;
+  }
+
+  /** Waits for `condition`, or for the end of the soak. */
+  async until(condition) {
+    while (!condition() && !this.isOver) await sleep(20);
   }
 
   get acknowledgedEvents() {
@@ -97,13 +105,21 @@ export class Load {
     for (const transfer of history.transfers) {
       transfer.head = await stack.admin.value('SELECT head FROM soak_transfers WHERE org_id = ?', transfer.to);
     }
-    for (const { id } of this.scenes) history.logs[id] = await readLog(stack.admin, id);
+    for (const deletion of history.deletions) {
+      const [witness] = await stack.admin.query(`
+        SELECT (SELECT COUNT(*) FROM events WHERE events.log_id = deleted.log_id) AS remains
+        FROM soak_deletions AS deleted WHERE org_id = ?`, deletion.from);
+      deletion.remains = witness && Number(witness.remains);
+    }
+    const ids = [...this.scenes.map(({ id }) => id), ...history.deletions.map(({ conversation }) => conversation)];
+    for (const id of ids) history.logs[id] = await readLog(stack.admin, id);
     return history;
   }
 }
 
+/** A conversation that is not there has an empty log and no owner. */
 export async function readLog(database, conversation) {
-  const [{ log_id: logId, org_id: owner }] = await database.query('SELECT log_id, org_id FROM conversations WHERE id = ?', conversation);
+  const [{ log_id: logId = 0, org_id: owner } = {}] = await database.query('SELECT log_id, org_id FROM conversations WHERE id = ?', conversation);
   const log = { owner, digests: [], receipts: [] };
   for (;;) {
     const rows = await database.query(`

@@ -1,9 +1,8 @@
-// What happens around each fault beside the steady load: a transfer, a revocation, and callers who have no right.
+// What happens around each fault beside the steady load and a deletion: a transfer, a revocation, and callers who have no right.
 import { Database } from '../../support/database.js';
 import { newSecret } from '../../support/deployment.js';
 import { mint, nowSeconds } from '../../support/tokens.js';
 import { tryWatch } from '../../support/viewer.js';
-import { sleep } from '../../support/wait.js';
 import { now } from './history.js';
 
 const FLAWED_TOKENS = {
@@ -23,7 +22,7 @@ const EDGE_WRITES = [
 ];
 
 /** Tries every route at once with a grant that must be refused. */
-function intrude(scene, grant) {
+export function intrude(scene, grant) {
   const id = `intruder:${scene.history.commands.length}`;
   scene.history.commands.push({ conversation: scene.id, id, intruder: true });
   const watch = async (transport) => {
@@ -39,10 +38,6 @@ function intrude(scene, grant) {
   ]);
 }
 
-async function until(load, condition) {
-  while (!condition() && !load.isOver) await sleep(20);
-}
-
 /** Resolves when the former owner's streams have ended. */
 export async function transfer(scene) {
   const { load, history, watchers } = scene;
@@ -54,14 +49,14 @@ export async function transfer(scene) {
   scene.org = record.to;
   scene.seatWatchers();
   await intrude(scene, former);
-  await until(load, () => watchers.every((watcher) => watcher.hasLeft || watcher.isSlow));
+  await load.until(() => watchers.every((watcher) => watcher.hasLeft || watcher.isSlow));
   load.stragglers.push(...watchers.filter((watcher) => watcher.isSlow));
 }
 
 /** Revokes the token of a stream, and resolves when that has ended. */
 export async function revoke(scene, random) {
   const watcher = scene.watchers[random.between(0, 2)];
-  await until(scene.load, () => watcher.session || watcher.hasLeft);
+  await scene.load.until(() => watcher.session || watcher.hasLeft);
   const { session } = watcher;
   if (!session) return;
   const record = { jti: session.grant.jti, sent: now() };
@@ -69,7 +64,7 @@ export async function revoke(scene, random) {
   await scene.load.insist('platform', 'POST', '/v1/revocations', { jti: record.jti });
   record.acknowledged = now();
   await intrude(scene, session.grant);
-  await until(scene.load, () => session.end);
+  await scene.load.until(() => session.end);
 }
 
 export function tryFlawedTokens(scene) {

@@ -1,38 +1,28 @@
 // One conversation of a soak: its publisher, its viewers, and a user who answers and cancels.
-import { request } from '../../support/http.js';
 import { sleep, times } from '../../support/wait.js';
-import { digestOf, now } from './history.js';
+import { now } from './history.js';
+import { Stage } from './stage.js';
 import { Watcher } from './watcher.js';
 
 const PUBLISH_PAUSE_MS = 100;
 const REPLAY_MAX = 2000;
-// The checker judges these by their times. Any other refusal is a surprise.
-const REFUSALS = ['unavailable', 'not_found', 'token_missing', 'token_invalid', 'token_expired', 'token_revoked', 'org_missing'];
 
-export class Scene {
-  /** The ids of the commands that a viewer has seen applied. */
-  applied = new Set();
-  /** Every acknowledged publish, and when the last command that is applied was first sent. */
-  published = [];
+export class Scene extends Stage {
+  /** When the last command that is applied was first sent. */
   lastCommandSent = 0;
-  watchers = [];
-  runId;
   #runs = 0;
-  #grants = 0;
-  #n = 0;
   /** What the next publish must carry beside tokens: `{add(), done()}`. */
   #errand;
 
   /** A scene that `isHeavy` has large events and a slow reader. */
   constructor(load, id, { runner, isHeavy }) {
-    const { history, stack } = load;
-    Object.assign(this, { load, history, stack, id, runner, isHeavy, org: `${id}-org0`, random: load.random.fork(id) });
-    this.url = `${stack.edge.url}/v1/conversations/${id}`;
+    super(load, id, `${id}-org0`, load.history);
+    Object.assign(this, { runner, isHeavy, random: load.random.fork(id) });
   }
 
   async start() {
     await this.load.insist('platform', 'PUT', `/v1/conversations/${this.id}`, { org_id: this.org });
-    await this.#publish([this.#startRun()]);
+    await this.publish([this.#startRun()]);
     this.seatWatchers();
     this.commanding = this.load.spawn(() => this.#keepCommanding());
     this.publishing = this.load.spawn(() => this.#keepPublishing());
@@ -48,45 +38,8 @@ export class Scene {
     this.watchers = roles.map((role) => new Watcher(this, role, after()));
   }
 
-  /** A token and what the checker must know of it. The token itself stays out of a written history. */
-  async grant({ org = this.org, seconds = 3600 } = {}) {
-    const exp = Math.ceil(now() / 1000) + seconds;
-    const jti = `${this.id}-token${++this.#grants}`;
-    const token = await this.stack.mint({ sub: `${this.id}-user`, org_id: org, jti, exp });
-    return Object.defineProperty({ org, jti, expires: exp * 1000 }, 'token', { value: token });
-  }
-
-  /** Records a try to get in, and gives its outcome. A lost connection or a balancer's error has none. */
-  noteAttempt(grant, route, start, reply) {
-    if (!reply || (reply.status > 500 && !reply.json)) return undefined;
-    const outcome = reply.status < 300 ? 'accepted' : reply.json?.error;
-    this.history.attempts.push({ conversation: this.id, grant, route, start, end: now(), outcome });
-    if (outcome !== 'accepted' && !REFUSALS.includes(outcome)) this.history.surprises.push(`${route} of ${this.id}: ${JSON.stringify(reply.json)}`);
-    return outcome;
-  }
-
-  /** One HTTP request to the edge, recorded. */
-  async attempt(grant, route, body) {
-    const start = now();
-    const reply = await request(this.url + route, { token: grant.token, body }).catch(() => undefined);
-    return this.noteAttempt(grant, route, start, reply);
-  }
-
-  #event(type, fields, data) {
-    return { type, run_id: this.runId, n: ++this.#n, data: { of: this.id, n: this.#n, ...data }, ...fields };
-  }
-
   #startRun() {
-    this.runId = `r${++this.#runs}`;
-    this.#n = 0;
-    return this.#event('run_started', { runner: this.runner });
-  }
-
-  async #publish(events) {
-    const publish = { conversation: this.id, sent: now(), digests: events.map(digestOf) };
-    this.history.publishes.push(publish);
-    publish.head = (await this.load.insist('runner', 'POST', `/v1/conversations/${this.id}/events`, events))?.head;
-    if (publish.head) this.published.push(publish);
+    return this.startRun(`r${++this.#runs}`, { runner: this.runner });
   }
 
   async #keepPublishing() {
@@ -94,9 +47,9 @@ export class Scene {
     for (; !this.isQuiet && !this.load.isOver; await sleep(PUBLISH_PAUSE_MS)) {
       const errand = this.#errand;
       this.#errand = undefined;
-      const events = times(random.between(1, 2 * this.load.batch), () => this.#event('token', {}, { text: 'Grüße ' }));
-      if (this.isHeavy) events.push(this.#event('tool_result', {}, { text: 'x'.repeat(random.between(1000, 60_000)) }));
-      await this.#publish([...events, ...errand?.add() ?? []]);
+      const events = times(random.between(1, 2 * this.load.batch), () => this.event('token', {}, { text: 'Grüße ' }));
+      if (this.isHeavy) events.push(this.event('tool_result', {}, { text: 'x'.repeat(random.between(1000, 60_000)) }));
+      await this.publish([...events, ...errand?.add() ?? []]);
       errand?.done();
     }
   }
@@ -110,9 +63,9 @@ export class Scene {
     for (let count = 1; !this.load.isWindingDown; count++) {
       if (random.oneIn(5)) {
         await this.#command(random, { id: `${this.id}:${this.runId}`, type: 'cancel', run_id: this.runId });
-        await this.#havePublished(() => [this.#event('run_finished', {}, { status: 'cancelled' }), this.#startRun()]);
+        await this.#havePublished(() => [this.event('run_finished', {}, { status: 'cancelled' }), this.#startRun()]);
       } else {
-        await this.#havePublished(() => [this.#event('input_request', { input_id: `q${count}` })]);
+        await this.#havePublished(() => [this.event('input_request', { input_id: `q${count}` })]);
         await this.#command(random, { id: `${this.id}:q${count}`, type: 'input_response', input_id: `q${count}`, value: random.between(0, 1e6) });
       }
       await sleep(random.between(0, 200));

@@ -1,5 +1,6 @@
 // Strikes one fault after another under load, and times the recovery from each.
-import { sleep } from '../../support/wait.js';
+import { sleep, waitFor } from '../../support/wait.js';
+import { Deletion } from './deletion.js';
 import { now } from './history.js';
 import { Load } from './load.js';
 import { revoke, transfer, tryEdgeWrites, tryFlawedTokens } from './meddling.js';
@@ -8,12 +9,13 @@ import { Random } from './random.js';
 const GIVE_UP_MS = 30_000;
 
 /** Starts this round's meddling at moments around the fault's start. Gives a function that names what is unfinished. */
-function meddle(load, random) {
+function meddle(load, random, deletion) {
   const [moved, revoked, tried] = random.shuffled(load.scenes);
   const ownRandom = random.fork(load.history.faults.length);
   const acts = new Map([
     [`the transfer of ${moved.id}`, () => transfer(moved)],
     [`a revocation in ${revoked.id}`, () => revoke(revoked, ownRandom)],
+    [`the deletion of ${deletion.id}`, () => deletion.perform()],
     ['the refusal of bad tokens', () => tryFlawedTokens(tried)],
   ]);
   for (const [name, act] of acts) {
@@ -34,7 +36,10 @@ async function recover(load, since, unfinished = () => undefined) {
 
 /** A fault lasts until `strike` resolves. Gives whether everything worked again. */
 async function suffer(load, random, { name, strike }) {
-  const unfinished = meddle(load, random);
+  const deletion = new Deletion(load, `brief${load.history.faults.length}`);
+  // The fault is to meet the deletion, not its preparation. If that hangs, the recovery will say so.
+  await waitFor(() => deletion.isReady).catch(() => {});
+  const unfinished = meddle(load, random, deletion);
   await sleep(random.between(0, 150));
   const start = now();
   await strike(random, load);

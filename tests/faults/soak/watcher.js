@@ -4,7 +4,7 @@ import { digestOf, now } from './history.js';
 
 const SLOW_READER_PAUSE_MS = 3000;
 
-/** A viewer of one organization, who resumes after every break until the conversation is no longer theirs. */
+/** A viewer of one organization, who resumes after every break until the conversation is no longer theirs, or `isDismissed` is set. */
 export class Watcher {
   /** The WebSocket's answers to commands, by id. */
   receipts = new Map();
@@ -16,8 +16,12 @@ export class Watcher {
     scene.load.spawn(() => this.#run());
   }
 
+  get #isWanted() {
+    return !this.isDismissed && !this.scene.load.isOver;
+  }
+
   async #run() {
-    for (; !this.scene.load.isOver; await sleep(50)) {
+    for (; this.#isWanted; await sleep(50)) {
       const grant = await this.scene.grant({ org: this.org, seconds: this.isShortLived ? this.random.between(2, 6) : undefined });
       if (await this.#watch(grant) === 'not_found') break;
     }
@@ -34,7 +38,7 @@ export class Watcher {
     const session = { conversation: scene.id, viewer: this.name, transport, grant, after: this.cursor, seqs: [], digests: [] };
     scene.history.sessions.push(session);
     Object.assign(this, { viewer, session });
-    while (!viewer.end && !scene.load.isOver) {
+    while (!viewer.end && this.#isWanted) {
       if (this.isSlow && this.random.oneIn(20)) await this.#stall(viewer.socket);
       await sleep(20);
       this.#take(viewer, session);
