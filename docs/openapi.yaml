@@ -365,8 +365,8 @@ components:
     timing:
       name: timing
       in: query
-      description: Adds `latch.heartbeat` frames, and `heartbeat` and `expires_in` to `latch.ready`
-      schema: { type: string, enum: ['1'] }
+      description: When on, adds `latch.heartbeat` frames, and `heartbeat` and `expires_in` to `latch.ready`. Letter case does not matter
+      schema: { type: string, enum: ['1', 'true', 'on', 'yes', '0', 'false', 'off', 'no'], default: '0' }
 
   headers:
     ExpiresIn: { description: The token's remaining life in seconds, schema: { type: number } }

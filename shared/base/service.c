@@ -176,6 +176,9 @@ static bool run(struct server *server)
     sigaddset(&signals, SIGHUP);
     sigprocmask(SIG_BLOCK, &signals, NULL);
     signal(SIGPIPE, SIG_IGN);
+    /* First, because a misspelt variable may be why the rest fails. */
+    if (settings_switch(settings, "check") || !settings_is(settings, "log_level", "error"))
+        settings_warn_of_variables(server->service->settings);
     if (!set_up(server))
         return false;
     if (settings_switch(settings, "check")) {

@@ -1,11 +1,11 @@
 #include "base/settings.h"
 
-#include <ctype.h>
 #include <string.h>
 
 #include "base/file.h"
 #include "base/ini.h"
 #include "base/memory.h"
+#include "base/settings_name.h"
 #include "base/settings_value.h"
 
 enum source {
@@ -30,31 +30,21 @@ struct settings {
     size_t operand_count;
 };
 
-static const struct setting common_settings[] = {
-    { .name = "config", .help = "an INI file of settings" },
-    { .name = "check", .kind = SETTING_SWITCH, .flag_only = true, .help = "validate the settings and exit" },
-    { .name = "version", .kind = SETTING_SWITCH, .flag_only = true, .help = "print the version and exit" },
-    { .name = "help", .kind = SETTING_SWITCH, .flag_only = true, .help = "print this help and exit" },
-    { 0 },
-};
-
-/* `-` stands for `_`, and letter case does not matter. */
-static bool is_named(const struct setting *setting, struct span name)
-{
-    if (strlen(setting->name) != name.size)
-        return false;
-    for (size_t i = 0; i < name.size; i++)
-        if (setting->name[i] != (name.data[i] == '-' ? '_' : tolower((unsigned char)name.data[i])))
-            return false;
-    return true;
-}
-
 static struct value *find(const struct settings *settings, struct span name)
 {
     for (size_t i = 0; i < settings->count; i++)
-        if (is_named(settings->values[i].setting, name))
+        if (setting_is_named(settings->values[i].setting, name))
             return &settings->values[i];
     return NULL;
+}
+
+static struct value *get(const struct settings *settings, struct span name)
+{
+    struct value *value = find(settings, name);
+
+    if (!value)
+        abort();
+    return value;
 }
 
 static bool assign(struct value *value, enum source source, const char *text, struct problem *problem)
@@ -84,18 +74,16 @@ static void add_table(struct settings *settings, const struct setting *table)
     }
 }
 
-/* Reads the flag at arguments[*index], and moves the index over its value. */
+/* Reads the known flag at arguments[*index], and moves the index over its value. */
 static bool read_flag(struct settings *settings, int count, char *arguments[], int *index, struct problem *problem)
 {
     struct span rest = span_of(strcmp(arguments[*index], "-h") == 0 ? "help" : arguments[*index] + 2);
     struct span name = span_cut(&rest, '=');
-    struct value *value = find(settings, name);
+    struct value *value = get(settings, name);
     const char *next = *index + 1 < count ? arguments[*index + 1] : NULL;
     const char *text = rest.data;
     double ignored;
 
-    if (!value)
-        return problem_set(problem, CODE_BAD_REQUEST, "unknown flag --%.*s; try --help", SPAN_ARGS(name));
     if (!text && value->setting->kind == SETTING_SWITCH &&
         (value->setting->flag_only || !next || !setting_read(value->setting, next, &ignored, problem)))
         text = "on";
@@ -105,17 +93,19 @@ static bool read_flag(struct settings *settings, int count, char *arguments[], i
            problem_locate(problem, "--%.*s", SPAN_ARGS(name));
 }
 
-static bool read_arguments(struct settings *settings, int count, char *arguments[], struct problem *problem)
+static bool read_arguments(struct settings *settings, const struct setting *const tables[], int count,
+                           char *arguments[], struct problem *problem)
 {
     bool flags_ended = false;
 
     settings->operands = memory_new(((size_t)count + 1) * sizeof(char *));
     for (int i = 0; i < count; i++) {
-        if (flags_ended || (strncmp(arguments[i], "--", 2) != 0 && strcmp(arguments[i], "-h") != 0))
+        if (flags_ended || arguments[i][0] != '-' || !arguments[i][1])
             settings->operands[settings->operand_count++] = arguments[i];
         else if (strcmp(arguments[i], "--") == 0)
             flags_ended = true;
-        else if (!read_flag(settings, count, arguments, &i, problem))
+        else if (!settings_check_flag(tables, arguments[i], problem) ||
+                 !read_flag(settings, count, arguments, &i, problem))
             return false;
     }
     return true;
@@ -126,11 +116,9 @@ static bool read_variables(struct settings *settings, struct problem *problem)
     for (size_t i = 0; i < settings->count; i++) {
         struct value *value = &settings->values[i];
         const char *text;
-        char name[80];
+        char name[SETTING_SPELLING_SIZE];
 
-        snprintf(name, sizeof name, "LATCH_%s", value->setting->name);
-        for (char *c = name; *c; c++)
-            *c = (char)toupper((unsigned char)*c);
+        setting_spell_variable(value->setting->name, name);
         text = value->setting->flag_only || value->source == FROM_FLAG ? NULL : getenv(name);
         if (text && !assign(value, FROM_VARIABLE, text, problem))
             return problem_locate(problem, "%s", name);
@@ -168,9 +156,9 @@ struct settings *settings_load(const struct setting *const tables[], int count, 
     struct settings *settings = memory_new(sizeof *settings);
 
     add_table(settings, common_settings);
-    for (; *tables; tables++)
-        add_table(settings, *tables);
-    if (read_arguments(settings, count, arguments, problem) && read_variables(settings, problem) &&
+    for (size_t i = 0; tables[i]; i++)
+        add_table(settings, tables[i]);
+    if (read_arguments(settings, tables, count, arguments, problem) && read_variables(settings, problem) &&
         read_file(settings, problem))
         return settings;
     settings_free(settings);
@@ -188,33 +176,24 @@ void settings_free(struct settings *settings)
     free(settings);
 }
 
-static const struct value *get(const struct settings *settings, const char *name)
-{
-    const struct value *value = find(settings, span_of(name));
-
-    if (!value)
-        abort();
-    return value;
-}
-
 const char *settings_text(const struct settings *settings, const char *name)
 {
-    return get(settings, name)->text;
+    return get(settings, span_of(name))->text;
 }
 
 uint64_t settings_number(const struct settings *settings, const char *name)
 {
-    return (uint64_t)get(settings, name)->number;
+    return (uint64_t)get(settings, span_of(name))->number;
 }
 
 double settings_seconds(const struct settings *settings, const char *name)
 {
-    return get(settings, name)->number;
+    return get(settings, span_of(name))->number;
 }
 
 bool settings_switch(const struct settings *settings, const char *name)
 {
-    return get(settings, name)->number != 0;
+    return get(settings, span_of(name))->number != 0;
 }
 
 bool settings_is(const struct settings *settings, const char *name, const char *text)
@@ -231,12 +210,10 @@ char **settings_operands(const struct settings *settings, size_t *count)
 static void print_table(const struct setting *table, FILE *out)
 {
     for (; table->name; table++) {
-        char flag[64];
+        char flag[SETTING_SPELLING_SIZE];
 
-        snprintf(flag, sizeof flag, "%s", table->name);
-        for (char *c = flag; (c = strchr(c, '_')) != NULL;)
-            *c = '-';
-        fprintf(out, "  --%-26s %s", flag, table->help);
+        setting_spell_flag(table->name, flag);
+        fprintf(out, "  %-28s %s", flag, table->help);
         fprintf(out, table->preset ? " (default %s)\n" : "\n", table->preset);
     }
 }

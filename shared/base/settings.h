@@ -31,9 +31,13 @@ struct setting {
     double least;
     double most;
     const char *choices;
+    /* Words that people try for this flag, with commas between. They are refused, and the error points here. */
+    const char *guesses;
     enum setting_kind kind;
     /* Only the command line gives it: for the options of one command, which no variable should set by accident. */
     bool flag_only;
+    /* A key that the file may have for another program's sake. It is no flag. */
+    bool passed_over;
 };
 
 struct settings;
@@ -45,6 +49,13 @@ struct settings;
 struct settings *settings_load(const struct setting *const tables[], int count, char *arguments[],
                                struct problem *problem);
 void settings_free(struct settings *settings);
+
+/* Refuses a word that begins with `-` and is no flag, and names the nearest that is. settings_load does this too. */
+bool settings_check_flag(const struct setting *const tables[], const char *word, struct problem *problem);
+/* Logs each variable that nearly names a setting. It is no error, because other programs share the environment. */
+void settings_warn_of_variables(const struct setting *const tables[]);
+/* False if `text` is none of the words of a SETTING_SWITCH. */
+bool settings_read_switch(struct span text, bool *is_on);
 
 /* NULL if it is unset or empty and has no preset. */
 const char *settings_text(const struct settings *settings, const char *name);

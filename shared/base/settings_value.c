@@ -49,6 +49,21 @@ static bool is_choice(struct span choices, const char *text)
     return false;
 }
 
+bool settings_read_switch(struct span text, bool *is_on)
+{
+    *is_on = span_lists(SPAN("on,true,yes,1"), text);
+    return *is_on || span_lists(SPAN("off,false,no,0"), text);
+}
+
+static bool read_switch(struct span text, double *number)
+{
+    bool is_on;
+    bool valid = settings_read_switch(text, &is_on);
+
+    *number = is_on;
+    return valid;
+}
+
 bool setting_read(const struct setting *setting, const char *text, double *number, struct problem *problem)
 {
     *number = 0;
@@ -62,8 +77,7 @@ bool setting_read(const struct setting *setting, const char *text, double *numbe
                problem_set(problem, CODE_BAD_REQUEST, "expected seconds from %.10g to %.10g, not \"%.40s\"",
                            setting->least, setting->most, text);
     case SETTING_SWITCH:
-        *number = span_lists(SPAN("on,true,yes,1"), span_of(text));
-        return *number != 0 || span_lists(SPAN("off,false,no,0"), span_of(text)) ||
+        return read_switch(span_of(text), number) ||
                problem_set(problem, CODE_BAD_REQUEST, "expected on or off, not \"%.40s\"", text);
     case SETTING_CHOICE:
         return is_choice(span_of(setting->choices), text) ||

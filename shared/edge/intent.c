@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "base/json.h"
+#include "base/settings.h"
 #include "base/url.h"
 
 static const double default_wait = 25;
@@ -46,6 +47,16 @@ static bool read_wait(struct intent *intent, struct span query)
     return valid || problem_set(&intent->fault, CODE_BAD_REQUEST, "wait must be a number of seconds");
 }
 
+static bool read_timing(struct exchange *exchange, struct span query)
+{
+    struct problem *fault = &exchange->intent->fault;
+    struct span timing;
+
+    return read_parameter(query, "timing", &timing, fault) &&
+           (!timing.data || settings_read_switch(timing, &exchange->timing) ||
+            problem_set(fault, CODE_BAD_REQUEST, "timing must be 1, true, on or yes; or 0, false, off or no"));
+}
+
 static bool read_stream(struct exchange *exchange, const struct request *request, struct span query)
 {
     enum transport transport = exchange->route->transport;
@@ -55,8 +66,8 @@ static bool read_stream(struct exchange *exchange, const struct request *request
         buffer_add_text(&intent->headers, "Sec-WebSocket-Version: 13\r\n");
         return problem_set(&intent->fault, CODE_BAD_REQUEST, "%s", request->no_upgrade);
     }
-    exchange->timing = span_is(url_parameter(query, "timing", NULL), "1");
-    return read_cursor(intent, span_trim(request->header(request, "Last-Event-ID")), query) &&
+    return read_timing(exchange, query) &&
+           read_cursor(intent, span_trim(request->header(request, "Last-Event-ID")), query) &&
            (transport != TRANSPORT_POLL || read_wait(intent, query));
 }
 

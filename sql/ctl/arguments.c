@@ -6,51 +6,33 @@
 #include "base/ini.h"
 #include "base/memory.h"
 
-static const char common_aliases[] = "-c=--conversation,--conversation-id=--conversation,--org-id=--org,"
-                                     "--organization=--org,--user=--sub,--user-id=--sub,--run=--run-id";
-
 const struct setting output_settings[] = {
     { FLAG("json", "print the result, or the error, as JSON"), .kind = SETTING_SWITCH },
     { 0 },
 };
+
+/* The number of words that a flag before the command takes up. */
+static int flag_width(const char *word)
+{
+    return strchr(word, '=') || span_lists(SPAN("--json,--help,-h,--version,--check"), span_of(word)) ? 1 : 2;
+}
 
 int arguments_find_command(int count, char *const words[])
 {
     int i = 0;
 
     while (i < count && words[i][0] == '-')
-        i += strchr(words[i], '=') || span_lists(SPAN("--json,--help,-h,--version,--check"), span_of(words[i])) ? 1 : 2;
+        i += flag_width(words[i]);
     return i < count ? i : count;
 }
 
-/* Settings take `_` for `-`, so their aliases do too. */
-static bool is_spelt(struct span name, struct span word)
+bool arguments_check_leading(const struct setting *const tables[], int count, char *const words[],
+                             struct problem *problem)
 {
-    for (size_t i = 0; i < name.size && name.size == word.size; i++)
-        if (name.data[i] != (i > 1 && word.data[i] == '_' ? '-' : word.data[i]))
+    for (int i = 0; i < count && words[i][0] == '-' && words[i][1]; i += flag_width(words[i]))
+        if (!settings_check_flag(tables, words[i], problem))
             return false;
-    return name.size == word.size;
-}
-
-static struct span resolve(struct span flag, const char *aliases)
-{
-    for (struct span rest = span_of(aliases); rest.data;) {
-        struct span name = span_cut(&rest, ',');
-
-        if (is_spelt(span_cut(&name, '='), flag))
-            return name;
-    }
-    return flag;
-}
-
-static char *respell(const char *word, const struct tool *tool)
-{
-    struct span value = span_of(word);
-    struct buffer out = { 0 };
-
-    buffer_add(&out, resolve(resolve(span_cut(&value, '='), tool->aliases), common_aliases));
-    buffer_format(&out, "%s%.*s", value.data ? "=" : "", SPAN_ARGS(value));
-    return out.data;
+    return true;
 }
 
 static void hide_url(char *word)
@@ -62,7 +44,7 @@ static void hide_url(char *word)
 }
 
 /* Gives the number of words after `--`. */
-static size_t copy_words(struct arguments *arguments, const struct tool *tool, int count, char *words[])
+static size_t copy_words(struct arguments *arguments, int count, char *words[])
 {
     int command = arguments_find_command(count, words);
     size_t trailing = 0;
@@ -72,7 +54,7 @@ static size_t copy_words(struct arguments *arguments, const struct tool *tool, i
     for (int i = 0; i < count; i++) {
         if (i == command)
             continue;
-        arguments->words[arguments->count++] = flags_ended ? span_copy(span_of(words[i])) : respell(words[i], tool);
+        arguments->words[arguments->count++] = span_copy(span_of(words[i]));
         trailing += flags_ended;
         flags_ended = flags_ended || strcmp(words[i], "--") == 0;
         if (!flags_ended)
@@ -120,7 +102,7 @@ static bool note_key(void *context, const char *key, const char *text, struct pr
         return true;
     }
     arguments->unused = memory_resize(arguments->unused, arguments->unused_count + 2, sizeof *arguments->unused);
-    arguments->unused[arguments->unused_count++] = (struct setting){ .name = name };
+    arguments->unused[arguments->unused_count++] = (struct setting){ .name = name, .passed_over = true };
     arguments->unused[arguments->unused_count] = (struct setting){ 0 };
     return true;
 }
@@ -140,7 +122,7 @@ static void allow_unused_keys(struct arguments *arguments)
 
 bool arguments_read(struct arguments *arguments, const struct tool *tool, int count, char *words[], struct call *call)
 {
-    size_t trailing = copy_words(arguments, tool, count, words);
+    size_t trailing = copy_words(arguments, count, words);
     size_t used = 0;
     size_t operand_count;
 

@@ -17,6 +17,9 @@ extern const struct setting output_settings[];
 
 /* The index of the word that names the command, which flags may precede; `count` if there is none. */
 int arguments_find_command(int count, char *const words[]);
+/* Refuses a flag before the command that none of `tables` has. */
+bool arguments_check_leading(const struct setting *const tables[], int count, char *const words[],
+                             struct problem *problem);
 
 /* Sets the call's settings and operands. A database URL among `words` is overwritten, so that `ps` does not show it. */
 bool arguments_read(struct arguments *arguments, const struct tool *tool, int count, char *words[], struct call *call);

@@ -4,7 +4,7 @@
 
 static const struct setting flags[] = {
     { FLAG_CONVERSATION },
-    { FLAG("org", "the organization, if it is not an operand") },
+    { FLAG("org", "the organization, if it is not an operand"), .guesses = "to" },
     { FLAG("after", "list the conversations whose id follows this one") },
     { FLAG_LIMIT },
     { 0 },
@@ -80,14 +80,13 @@ static bool list(struct call *call, struct span id, struct span org)
 }
 
 static const struct action {
-    const char *names;
+    const char *name;
     bool (*act)(struct call *call, struct span id, struct span org);
     bool needs_id;
     bool needs_org;
 } actions[] = {
-    { "create,add,new", create, true, true },   { "transfer", transfer, true, true },
-    { "delete,remove,rm", erase, true, false }, { "show,get", show, true, false },
-    { "list,ls", list, false, false },
+    { "create", create, true, true }, { "transfer", transfer, true, true }, { "delete", erase, true, false },
+    { "show", show, true, false },    { "list", list, false, false },
 };
 
 static bool perform_action(struct call *call, const struct action *action)
@@ -108,7 +107,7 @@ static bool perform(struct call *call)
     struct span name = call_take(call);
 
     for (size_t i = 0; name.size && i < COUNT_OF(actions); i++)
-        if (span_lists(span_of(actions[i].names), name))
+        if (span_is(name, actions[i].name))
             return perform_action(call, &actions[i]);
     return call_misuse(call, "expected create, transfer, delete, show or list");
 }
@@ -125,6 +124,5 @@ const struct tool conversation_tool = {
             "  latchctl conversation create c1 --org acme\n"
             "  latchctl conversation list --org acme --json\n",
     .tables = { flags, db_settings },
-    .aliases = "--id=--conversation,--to=--org",
     .perform = perform,
 };

@@ -57,12 +57,29 @@ static bool has_word(int count, char *words[], const char *choices)
     return false;
 }
 
+/* An unknown flag is taken to have a value, and so may have swallowed the command. */
+static bool check_flags(int count, char *words[], struct problem *problem)
+{
+    const struct setting *tables[COUNT_OF(tools) * COUNT_OF(tools[0]->tables) + 1] = { output_settings };
+    size_t used = 1;
+
+    for (size_t i = 0; i < COUNT_OF(tools); i++)
+        for (const struct setting *const *table = tools[i]->tables; *table; table++)
+            tables[used++] = *table;
+    return arguments_check_leading(tables, count, words, problem);
+}
+
 /* For a command line that names no command. `words[command]` is NULL, `help` or unknown. */
 static int guide(int count, char *words[], int command)
 {
     const struct tool *topic = command < count ? find_tool(words[command + 1]) : NULL;
     const char *name = words[command];
+    struct problem problem;
 
+    if (!check_flags(count, words, &problem)) {
+        print_notice("%s", problem.message);
+        return STATUS_BAD_INPUT;
+    }
     if (has_word(count, words, "--version,version")) {
         puts("latchctl " LATCH_VERSION);
     } else if (name && strcmp(name, "help") != 0) {

@@ -4,8 +4,8 @@
 #include "sql/ctl/print.h"
 
 static const struct setting flags[] = {
-    { FLAG("state", "queued, parked, done or all; by default the first two"), .kind = SETTING_CHOICE,
-      .choices = "queued,parked,done,all" },
+    { FLAG("state", "queued, parked, done or all; by default the first two"), .guesses = "queued,parked,done",
+      .kind = SETTING_CHOICE, .choices = "queued,parked,done,all" },
     { FLAG("all", "list every state; or retry every parked command"), .kind = SETTING_SWITCH },
     { FLAG("conversation", "only the commands of this conversation") },
     { FLAG("org", "only those of this organization") },
@@ -96,7 +96,7 @@ static bool perform(struct call *call)
 {
     struct span action = call_take(call);
 
-    if (!action.data || span_is(action, "list") || span_is(action, "ls"))
+    if (!action.data || span_is(action, "list"))
         return call_open(call, "platform") && list(call);
     if (span_is(action, "retry"))
         return call_open(call, "platform") && retry(call);
@@ -115,6 +115,5 @@ const struct tool outbox_tool = {
             "  latchctl outbox retry 17 18\n"
             "  latchctl outbox retry --all --runner worker-3\n",
     .tables = { flags, db_settings },
-    .aliases = "--parked=--state=parked",
     .perform = perform,
 };

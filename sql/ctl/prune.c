@@ -4,8 +4,8 @@
 #include "store/manage.h"
 
 static const struct setting flags[] = {
-    { FLAG("older_than", "the age of what to remove: seconds, or such as 12h or 30d"), .kind = SETTING_SECONDS,
-      .most = 3153600000 },
+    { FLAG("older_than", "the age of what to remove: seconds, or such as 12h or 30d"), .guesses = "age,keep,retention",
+      .kind = SETTING_SECONDS, .most = 3153600000 },
     { 0 },
 };
 
@@ -37,6 +37,5 @@ const struct tool prune_tool = {
             "Examples:\n"
             "  latchctl prune --older-than 30d\n",
     .tables = { flags, db_settings },
-    .aliases = "--age=--older-than,--retention=--older-than,--keep=--older-than",
     .perform = perform,
 };

@@ -249,6 +249,5 @@ const struct tool publish_tool = {
             "  latchctl publish c1 events.jsonl\n"
             "  ./agent | latchctl publish c1 --stream\n",
     .tables = { flags, event_settings, db_settings },
-    .aliases = "-f=--file",
     .perform = perform,
 };

@@ -4,7 +4,7 @@
 
 static const struct setting flags[] = {
     { FLAG("jti", "one token, by its id") },
-    { FLAG("sub", "the tokens issued to this user until now") },
+    { FLAG("sub", "the tokens issued to this user until now"), .guesses = "user,user-id" },
     { FLAG("org", "the tokens issued for this organization until now") },
     { 0 },
 };
@@ -12,27 +12,25 @@ static const struct setting flags[] = {
 static const struct kind {
     const char *name;
     const char *flag;
-    const char *words;
     const char *description;
 } kinds[] = {
-    { "jti", "jti", "jti", "the token" },
-    { "sub", "sub", "sub,user", "the tokens issued until now to the user" },
-    { "org_id", "org", "org,org_id,org-id", "the tokens issued until now for the organization" },
+    { "jti", "jti", "the token" },
+    { "sub", "sub", "the tokens issued until now to the user" },
+    { "org_id", "org", "the tokens issued until now for the organization" },
 };
 
 static bool perform(struct call *call)
 {
-    struct span word = call_take(call);
     const struct kind *kind = NULL;
     struct span subject = NO_SPAN;
     struct buffer result = { 0 };
-    size_t given = word.data != NULL;
+    size_t given = 0;
 
     for (size_t i = 0; i < COUNT_OF(kinds); i++) {
-        given += call_flag(call, kinds[i].flag).data != NULL;
-        if (call_flag(call, kinds[i].flag).data || (word.size && span_lists(span_of(kinds[i].words), word))) {
+        if (call_flag(call, kinds[i].flag).data) {
+            given++;
             kind = &kinds[i];
-            subject = call_flag_or_take(call, kind->flag);
+            subject = call_flag(call, kind->flag);
         }
     }
     if (!kind || given != 1)

@@ -11,7 +11,7 @@ static const struct setting flags[] = {
     { FLAG_CONVERSATION },
     { FLAG("after", "start after this seq, or `now`"), .preset = "0" },
     { FLAG("follow", "wait for new events"), .kind = SETTING_SWITCH, .preset = "on" },
-    { FLAG("no_follow", "stop at the last event that there is now"), .kind = SETTING_SWITCH },
+    { FLAG("no_follow", "stop at the last event that there is now"), .guesses = "once", .kind = SETTING_SWITCH },
     { 0 },
 };
 
@@ -113,6 +113,5 @@ const struct tool tail_tool = {
             "  latchctl tail c1 --after now\n"
             "  latchctl tail c1 --no-follow > c1.jsonl\n",
     .tables = { flags, db_settings },
-    .aliases = "-f=--follow,--once=--no-follow,--id=--conversation",
     .perform = perform,
 };

@@ -38,8 +38,6 @@ struct tool {
     const char *help;
     /* Its own flags, and the shared tables that it reads. They end with NULL. */
     const struct setting *tables[5];
-    /* Other spellings of its flags: `--other=--name`, with commas between. */
-    const char *aliases;
     /* If set, the status of any failure. */
     int failure_status;
     bool (*perform)(struct call *call);
@@ -50,7 +48,7 @@ extern const struct tool migrate_tool, token_tool, conversation_tool, revoke_too
 
 /* Rows of a table of flags. */
 #define FLAG(key, text) .name = (key), .help = (text), .flag_only = true
-#define FLAG_CONVERSATION FLAG("conversation", "the conversation's id, if it is not an operand")
+#define FLAG_CONVERSATION FLAG("conversation", "the conversation's id, if it is not an operand"), .guesses = "c,id"
 #define FLAG_LIMIT \
     FLAG("limit", "the most rows to list"), .kind = SETTING_NUMBER, .preset = "1000", .least = 1, .most = 1000000
 

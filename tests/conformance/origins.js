@@ -70,6 +70,17 @@ function heartbeats({ check, transports }, tunedEdge) {
       assert.ok(viewer.ready.expires_in > 500 && viewer.ready.expires_in <= 600, `${viewer.ready.expires_in} s are left`);
       assert.deepEqual(await viewer.frame({ type: 'latch.heartbeat' }), { type: 'latch.heartbeat' });
     });
+
+    check(`timing takes the words of a switch (${transport})`, async (c) => {
+      const edge = await tunedEdge();
+      for (const [words, heartbeat] of [[['true', 'on', 'yes', 'True'], HEARTBEAT], [['0', 'false', 'off', 'NO'], undefined]]) {
+        for (const timing of words) {
+          const viewer = await c.watch({ edge, transport, query: { timing } });
+          viewer.close();
+          assert.equal(viewer.ready.heartbeat, heartbeat, timing);
+        }
+      }
+    });
   }
 }
 

@@ -93,6 +93,13 @@ function cursors({ checkEach, check }) {
     assertRefused(await c.refusal({ transport, headers: { 'last-event-id': 'x' } }), 400, 'bad_request', /Last-Event-ID/i);
   });
 
+  checkEach('a timing that is no switch, or is given twice, is refused', async (transport, c) => {
+    for (const timing of ['2', 'ture', '', '1,0']) {
+      assertRefused(await c.refusal({ transport, query: { timing } }), 400, 'bad_request', /timing must be/);
+    }
+    assertRefused(await c.request('/events?timing=1&timing=0'), 400, 'bad_request', /timing is given twice/);
+  });
+
   checkEach('a viewer whose cursor was pruned is told of the gap', async (transport, c) => {
     await c.publishTokens(5);
     await c.stack.admin.query('UPDATE conversations SET pruned = 3 WHERE id = ?', c.id);

@@ -10,7 +10,7 @@ test('a conversation is created, shown, transferred and deleted', async () => {
   assert.deepEqual(await resultOf(['conversation', 'create', id, '--org', "a'b"], platform), { conversation_id: id, org_id: "a'b", created: true });
   assert.equal((await resultOf(['conversation', 'create', id, "a'b"], platform)).created, false);
   await assertFails(['conversation', 'create', id, '--org', 'other'], 4, /another organization/, platform);
-  await resultOf(['conversation', 'transfer', '--conversation', id, '--org_id=other'], platform);
+  await resultOf(['conversation', 'transfer', '--conversation', id, '--org=other'], platform);
   assert.deepEqual(await resultOf(['conversation', 'show', id], platform), { conversation_id: id, org_id: 'other', head: 0, pruned: 0 });
   await assertFails(['conversation', 'delete', id, '--org', 'acme'], 2, /--org goes with/, platform);
   await resultOf(['conversation', 'delete', id], platform);
@@ -86,7 +86,7 @@ test('outbox lists parked commands, and a retry offers them again', async () => 
 
   await stack.admin.query('UPDATE outbox SET attempts = 5 WHERE conversation_id = ?', conversation.id);
   assert.deepEqual(await conversation.claim(), []);
-  assert.equal((await list('--parked')).length, 2);
+  assert.equal((await list('--state', 'parked')).length, 2);
   assert.deepEqual(await resultOf(['outbox', 'retry', String(answer.command_id)], platform), { retried: [answer.command_id] });
   assert.deepEqual(await resultOf(['outbox', 'retry', '--all', ...mine], platform), { retried: [cancel.command_id] });
   const claimed = await conversation.claim();

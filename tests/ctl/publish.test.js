@@ -40,7 +40,7 @@ test('a file may name its conversation, and its data stays as it is written', as
 
 test('flags make each kind of event', async () => {
   const conversation = await stack.conversation();
-  const publish = (...flags) => resultOf(['publish', '--conversation', conversation.id, '--run', 'r1', ...flags], { db });
+  const publish = (...flags) => resultOf(['publish', '--conversation', conversation.id, '--run-id', 'r1', ...flags], { db });
   await publish('--type', 'run_started', '--runner', conversation.runner, '--timeout', '5m', '--n', '1');
   await publish('--text', 'a "b"\n', '--n', '2');
   await publish('--text', 'a retry', '--n', '2');
@@ -52,7 +52,7 @@ test('flags make each kind of event', async () => {
     { seq: 3, type: 'input_request', run_id: 'r1', input_id: 'q1', data: { question: 'Go?' } },
     { seq: 4, type: 'run_finished', run_id: 'r1', data: { status: 'completed' } },
   ]);
-  await assertFails(['publish', conversation.id, '--run', 'r1', '--text', 'late'], 4, /has ended/, { db });
+  await assertFails(['publish', conversation.id, '--run-id', 'r1', '--text', 'late'], 4, /has ended/, { db });
 });
 
 test('bad input gets its place and cause, and nothing is stored', async () => {

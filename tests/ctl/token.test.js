@@ -9,7 +9,7 @@ const env = { LATCH_JWT_SECRET_FILE: stack.env.LATCH_JWT_SECRET_FILE };
 const ANN = ['token', '--sub', 'ann', '--org', 'acme'];
 
 async function tokenFor({ user, org }, ...flags) {
-  return (await resultOf(['token', '--user', user, '--org-id', org, ...flags], { env })).token;
+  return (await resultOf(['token', '--sub', user, '--org', org, ...flags], { env })).token;
 }
 
 function keyPair(type, options, form = 'pkcs8') {
@@ -57,7 +57,7 @@ test('a stock library verifies what each kind of private key signs', async () =>
     ...times(6, () => ['ES512', keyPair('ec', { namedCurve: 'P-521' })]),
   ];
   for (const [alg, { path, publicKey }, ...flags] of cases) {
-    const { token } = await resultOf([...ANN, '--key', path, '--kid', 'k1', ...flags], { env });
+    const { token } = await resultOf([...ANN, '--jwt-private-key-file', path, '--kid', 'k1', ...flags], { env });
     assert.deepEqual((await jwtVerify(token, publicKey)).protectedHeader, { alg, typ: 'JWT', kid: 'k1' });
   }
 });
@@ -67,8 +67,8 @@ test('it refuses to mint what an edge would refuse', async () => {
   await assertFails(ANN, 2, /--jwt-secret-file/);
   await assertFails(['token', '--sub', 'ann'], 2, /--org.* is missing/, { env });
   await assertFails([...ANN, '--jwt-secret-file', tempFile('short', 'short\n')], 2, /too short/);
-  await assertFails([...ANN, '--key', tempFile('public.pem', publicKey.export({ type: 'spki', format: 'pem' }))], 2, /no PEM private key/);
-  await assertFails([...ANN, '--key', keyPair('rsa', { modulusLength: 1024 }).path], 2, /too weak/);
+  await assertFails([...ANN, '--jwt-private-key-file', tempFile('public.pem', publicKey.export({ type: 'spki', format: 'pem' }))], 2, /no PEM private key/);
+  await assertFails([...ANN, '--jwt-private-key-file', keyPair('rsa', { modulusLength: 1024 }).path], 2, /too weak/);
   await assertFails([...ANN, '--alg', 'HS384', '--jwt-secret-file', tempFile('secret', 'x'.repeat(47))], 2, /too short for HS384.*48/);
   await assertFails([...ANN, '--alg', 'none'], 2, /--alg/, { env });
   await assertFails([...ANN, '--org-claim', 'org'], 2, /JSON Pointer/, { env });

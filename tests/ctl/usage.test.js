@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
-import { built, freePort, run, tempFile, unique } from '../support/index.js';
+import { built, freePort, keepSecret, ROOT, run, tempFile, unique } from '../support/index.js';
 import { ADMIN, assertFails, EDGE, latchctl, resultOf, RUNNER, stack, startLatchctl } from './latchctl.js';
 
 const COMMANDS = ['migrate', 'token', 'conversation', 'revoke', 'publish', 'tail', 'run', 'outbox', 'prune', 'doctor'];
@@ -25,11 +25,63 @@ test('--version prints the version', async () => {
 test('bad usage exits 2 and names the cause', async () => {
   await assertFails([], 2, /Usage/);
   await assertFails(['frobnicate'], 2, /unknown command "frobnicate"/);
-  await assertFails(['tail', 'c1', '--folow'], 2, /unknown flag --folow/);
   await assertFails(['tail', 'c1', 'c2'], 2, /too many operands/);
   await assertFails(['tail', 'c 1'], 2, /1 to 128 characters/);
   await assertFails(['tail', 'c1'], 2, /--db or LATCH_DB/, { db: '' });
   await assertFails(['migrate', ADMIN], 2, /too many operands/);
+});
+
+test('the manual has every flag of every command', async () => {
+  const [common, ...sections] = readFileSync(`${ROOT}/docs/latchctl.md`, 'utf8').split(/^## (?=[a-z]+$)/m);
+  for (const name of COMMANDS) {
+    const own = name === 'doctor' ? [name, 'token'] : [name];
+    const text = common + sections.filter((section) => own.includes(section.split('\n')[0])).join('');
+    const flags = [...(await latchctl([name, '--help'])).stdout.matchAll(/^ {2}--([a-z-]+)/gm)].map(([, flag]) => flag);
+    assert.ok(flags.length > 5);
+    assert.deepEqual(flags.filter((flag) => !RegExp(`--${flag}(?![a-z-])|\`${flag.replaceAll('-', '_')}\``).test(text)), [], name);
+  }
+});
+
+test('a flag has one name, and any other is refused with the nearest', async () => {
+  const NEAREST = {
+    tail: { '--folow': '--follow', '-f': '--follow', '--once': '--no-follow', '-c': '--conversation', '--id': '--conversation', '-json': '--json' },
+    publish: { '-f': '--file', '--run': '--run-id', '--conversation-id': '--conversation', '-n': '--n' },
+    prune: { '--keep': '--older-than', '--age': '--older-than', '--older': '--older-than', '--hlep': '--help' },
+    conversation: { '--to': '--org', '--org-id': '--org', '--organization': '--org' },
+    token: { '--user': '--sub', '--key': '--jwt-private-key-file', '--aud': '--jwt-audience', '--iss': '--jwt-issuer', '--lifetime': '--ttl' },
+    doctor: { '--secret-file': '--jwt-secret-file', '--jwt-key-file': '--jwt-private-key-file' },
+    outbox: { '--parked': '--state' },
+    run: { '--grace-period': '--grace', '--kill-after': '--grace' },
+  };
+  for (const [name, flags] of Object.entries(NEAREST)) {
+    await Promise.all(Object.entries(flags).map(([flag, nearest]) => (
+      assertFails([name, flag, 'x'], name === 'run' ? 125 : 2, RegExp(`unknown flag ${flag}; the nearest is ${nearest};`))
+    )));
+  }
+  await assertFails(['--jsno', 'outbox'], 2, /unknown flag --jsno; the nearest is --json;/);
+  await assertFails(['--verison'], 2, /the nearest is --version;/);
+  await assertFails(['outbox', `--${'x'.repeat(5000)}`], 2, /unknown flag --x+; the nearest is --/);
+  await assertFails(['conversation', 'rm', 'c1'], 2, /delete/);
+});
+
+test('the error for an unknown flag shows no value', async () => {
+  const password = keepSecret(unique('password'));
+  for (const flag of [`--pasword=${password}`, `-p${password}`, `--db:mariadb://u:${password}@localhost/latch`]) {
+    await assertFails(['outbox', flag], 2, /unknown flag (--pasword|-p|--db);/);
+  }
+});
+
+test("a key of a server's settings file does not become a flag", async () => {
+  const config = tempFile('api.ini', 'retention = 30d\nuser = latch\n');
+  await assertFails(['prune', '--config', config, '--retention', '1d'], 2, /unknown flag --retention; the nearest is --older-than;/);
+  await assertFails(['revoke', '--config', config, '--org', unique('o'), '--user', 'ann'], 2, /unknown flag --user; the nearest is --sub;/);
+});
+
+test('an id or a value may look like a flag', async () => {
+  const conversation = await stack.conversation({ id: `-${unique('c')}` });
+  await resultOf(['publish', '--conversation', conversation.id, '--text', '-f']);
+  await resultOf(['publish', '--text', '--run', '--', conversation.id]);
+  assert.deepEqual((await conversation.events()).map(({ data }) => data.text), ['-f', '--run']);
 });
 
 test('a database that is out of reach exits 5, and one that refuses the account 6', async () => {

@@ -95,6 +95,5 @@ const struct tool doctor_tool = {
         "  latchctl doctor https://example.com/latch --jwt-secret-file jwt.secret --db \"$PLATFORM_DB\"\n"
         "  latchctl doctor https://example.com/latch --conversation c1 --token-file a.jwt --other-token-file b.jwt\n",
     .tables = { flags, mint_settings, signer_settings, db_settings },
-    .aliases = MINT_ALIASES,
     .perform = perform,
 };

@@ -20,7 +20,8 @@ static const struct setting flags[] = {
     { FLAG("jsonl", "each line of output is an event, and commands arrive as lines of input"), .kind = SETTING_SWITCH },
     { FLAG("merge_stderr", "treat the command's standard error as output"), .kind = SETTING_SWITCH },
     { FLAG("data", "the data of run_started, as JSON") },
-    { FLAG("grace", "seconds from SIGTERM to SIGKILL"), .kind = SETTING_SECONDS, .preset = "5", .most = 86400 },
+    { FLAG("grace", "seconds from SIGTERM to SIGKILL"), .guesses = "kill-after", .kind = SETTING_SECONDS, .preset = "5",
+      .most = 86400 },
     { FLAG("timeout", "seconds without a sign of latchctl after which the run is lost; 0 for never"),
       .kind = SETTING_SECONDS, .preset = "60", .most = 31536000 },
     { 0 },
@@ -139,7 +140,6 @@ const struct tool run_tool = {
             "  latchctl run --conversation c1 -- make test\n"
             "  latchctl run --conversation c1 --jsonl -- python3 agent.py\n",
     .tables = { flags, event_settings, db_settings },
-    .aliases = "--grace-period=--grace,--kill-after=--grace",
     .failure_status = STATUS_OWN_FAILURE,
     .perform = perform,
 };

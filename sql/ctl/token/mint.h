@@ -6,12 +6,6 @@
 /* The edge's settings that shape a token, beside `signer_settings`. */
 extern const struct setting mint_settings[];
 
-/* For a tool's `aliases`. */
-#define MINT_ALIASES                                                                                  \
-    "--issuer=--jwt-issuer,--iss=--jwt-issuer,--audience=--jwt-audience,--aud=--jwt-audience,"        \
-    "--secret-file=--jwt-secret-file,--key=--jwt-private-key-file,--key-file=--jwt-private-key-file," \
-    "--private-key-file=--jwt-private-key-file,--jwt-key-file=--jwt-private-key-file"
-
 struct order {
     struct span user;
     struct span org;

@@ -5,10 +5,10 @@
 static const double usual_lifetime = 900;
 
 static const struct setting flags[] = {
-    { FLAG("sub", "the user") },
+    { FLAG("sub", "the user"), .guesses = "user,user-id" },
     { FLAG("org", "the organization") },
-    { FLAG("ttl", "the lifetime: seconds, or such as 5m or 2h (default 15m)"), .kind = SETTING_SECONDS,
-      .most = 315360000 },
+    { FLAG("ttl", "the lifetime: seconds, or such as 5m or 2h (default 15m)"), .guesses = "lifetime,expires-in",
+      .kind = SETTING_SECONDS, .most = 315360000 },
     { FLAG("watch_only", "the token may watch, but send no command"), .kind = SETTING_SWITCH },
     { FLAG("scope", "the scopes, with spaces between") },
     { FLAG("jti", "the token's id, by which it can be revoked; random by default") },
@@ -49,8 +49,8 @@ static bool perform(struct call *call)
     struct buffer jti = { 0 };
     bool done;
 
-    order.user = call_flag_or_take(call, "sub");
-    order.org = call_flag_or_take(call, "org");
+    order.user = call_flag(call, "sub");
+    order.org = call_flag(call, "org");
     if (mint_lifetime(call->settings, order.lifetime) < order.lifetime)
         return call_misuse(call, "--ttl is over jwt_max_lifetime, so the edge would refuse the token");
     random_add_hex(&jti, 12);
@@ -72,6 +72,5 @@ const struct tool token_tool = {
             "  latchctl token --sub ann --org acme --jwt-secret-file jwt.secret\n"
             "  latchctl token --sub ann --org acme --ttl 1h --watch-only --jwt-private-key-file key.pem\n",
     .tables = { flags, mint_settings, signer_settings },
-    .aliases = "--lifetime=--ttl,--expires-in=--ttl," MINT_ALIASES,
     .perform = perform,
 };
