@@ -38,6 +38,7 @@ CREATE TABLE IF NOT EXISTS runs (
     timeout_us BIGINT UNSIGNED,
     touched_at DATETIME(3) NOT NULL,
     check_at DATETIME(3) COMMENT 'The run cannot be lost before this; publishing leaves it, and its indexes, alone',
+    reprieves TINYINT UNSIGNED NOT NULL DEFAULT 0 COMMENT 'How often a pause has excused its present silence',
     PRIMARY KEY (log_id, run_id),
     KEY by_status (log_id, status),
     KEY due (check_at),
@@ -87,6 +88,16 @@ CREATE TABLE IF NOT EXISTS runners (
     claims BIGINT UNSIGNED NOT NULL DEFAULT 0,
     seen_at DATETIME(3) NOT NULL
 ) ENGINE = InnoDB;
+
+-- When the timeouts were last applied, and the last long pause in that. Kept only while a timed run is open.
+CREATE TABLE IF NOT EXISTS timekeeper (
+    id TINYINT NOT NULL PRIMARY KEY CHECK (id = 1),
+    checked_at DATETIME(3) NOT NULL DEFAULT '2000-01-01',
+    paused_at DATETIME(3) NOT NULL DEFAULT '2000-01-01',
+    resumed_at DATETIME(3) NOT NULL DEFAULT '2000-01-01'
+) ENGINE = InnoDB;
+
+INSERT IGNORE INTO timekeeper (id) VALUES (1);
 
 -- Hints of what has changed, so that a server polls one table. Writers keep it short. Nothing depends on it but speed.
 CREATE TABLE IF NOT EXISTS feed (

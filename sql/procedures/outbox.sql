@@ -81,8 +81,9 @@ BEGIN
             CALL tx_commit(tx);
         END; UNTIL tx = 0 END REPEAT;
     END IF;
-    -- After the claim, which may be just in time to save a run. The leases are committed, so nothing may hide them now.
-    IF @@autocommit AND NOT @@in_transaction THEN
+    -- After the claim, which may be just in time to save a run. The leases are committed, so nothing may hide them now,
+    -- as a Galera conflict would: no handler catches one.
+    IF @@autocommit AND NOT @@in_transaction AND (v_ids = '' OR NOT @@wsrep_on) THEN
         BEGIN
             DECLARE CONTINUE HANDLER FOR 1205, 1213 BEGIN END;
             CALL timeouts_expire();

@@ -1,24 +1,44 @@
 -- Ends runs and questions whose time is up. A conversation that is locked is left for the next call.
+--
+-- No runner can show life while the database is down, frozen or unable to commit. Such an outage shows as a pause of
+-- over 3 s between two calls, after which a silent run's time starts anew. p_now is always the time that timekeeper_tick
+-- was given, so a freeze in the middle of a call makes nothing overdue.
 
-CREATE OR REPLACE PROCEDURE run_expire(p_log BIGINT UNSIGNED, p_run_id VARBINARY(128))
+CREATE OR REPLACE PROCEDURE timekeeper_tick(p_now DATETIME(3))
 BEGIN
-    DECLARE v_deadline DATETIME(3);
+    DECLARE v_due BOOL;
+
+    SELECT checked_at < p_now - INTERVAL 750000 MICROSECOND AND EXISTS (SELECT 1 FROM runs WHERE check_at IS NOT NULL)
+    INTO v_due FROM timekeeper WHERE id = 1;
+    IF v_due THEN
+        UPDATE timekeeper
+        SET paused_at = IF(checked_at < p_now - INTERVAL 3 SECOND, checked_at, paused_at),
+            resumed_at = IF(checked_at < p_now - INTERVAL 3 SECOND, p_now, resumed_at), checked_at = p_now
+        WHERE id = 1 AND checked_at < p_now;
+    END IF;
+END;
+
+CREATE OR REPLACE PROCEDURE run_expire(p_log BIGINT UNSIGNED, p_run_id VARBINARY(128), p_now DATETIME(3))
+BEGIN
+    DECLARE v_deadline, v_reprieve DATETIME(3);
+    DECLARE v_reprieves INT;
 
     -- Claims are recorded up to 0.75 s late: see runners_due, and the period of latch-api's runners_wait.
-    SELECT MAX(GREATEST(r.touched_at, COALESCE(runners.seen_at + INTERVAL 750000 MICROSECOND, r.touched_at))
-               + INTERVAL r.timeout_us MICROSECOND) INTO v_deadline
-    FROM runs r LEFT JOIN runners ON runners.name = r.runner
-    WHERE r.log_id = p_log AND r.run_id = p_run_id AND r.status = 'open';
-    IF v_deadline <= UTC_TIMESTAMP(3) THEN
-        -- No runner could show life while the database was down, so the time runs anew from its start.
-        SELECT UTC_TIMESTAMP(3) - INTERVAL CAST(s.variable_value AS UNSIGNED) SECOND + INTERVAL r.timeout_us MICROSECOND
-        INTO v_deadline FROM runs r, information_schema.global_status s
-        WHERE r.log_id = p_log AND r.run_id = p_run_id AND s.variable_name = 'UPTIME';
-    END IF;
-    IF v_deadline <= UTC_TIMESTAMP(3) THEN
+    -- A deadline later than the one that was set means a sign of life since then.
+    SELECT MAX(r.deadline), MAX(IF(r.deadline > r.check_at, 0, r.reprieves)),
+           MAX(IF(t.resumed_at > GREATEST(t.paused_at, r.touched_at) + INTERVAL 3 SECOND,
+                  t.resumed_at + INTERVAL r.timeout_us MICROSECOND, NULL)) INTO v_deadline, v_reprieves, v_reprieve
+    FROM (SELECT runs.*, GREATEST(touched_at, COALESCE(seen_at + INTERVAL 750000 MICROSECOND, touched_at))
+                         + INTERVAL timeout_us MICROSECOND AS deadline
+          FROM runs LEFT JOIN runners ON runners.name = runs.runner
+          WHERE log_id = p_log AND run_id = p_run_id AND status = 'open' AND check_at <= p_now) r, timekeeper t;
+    IF v_deadline > p_now THEN
+        UPDATE runs SET check_at = v_deadline, reprieves = 0 WHERE log_id = p_log AND run_id = p_run_id;
+    ELSEIF v_reprieve > p_now AND v_reprieves < 3 THEN
+        -- Counted, because a caller who is merely slow makes a pause before each of its calls.
+        UPDATE runs SET check_at = v_reprieve, reprieves = v_reprieves + 1 WHERE log_id = p_log AND run_id = p_run_id;
+    ELSEIF v_deadline IS NOT NULL THEN
         CALL run_close(p_log, p_run_id, 'lost', '{"status":"lost"}');
-    ELSE
-        UPDATE runs SET check_at = v_deadline WHERE log_id = p_log AND run_id = p_run_id;
     END IF;
 END;
 
@@ -32,19 +52,19 @@ BEGIN
     END IF;
 END;
 
-CREATE OR REPLACE PROCEDURE due_expire()
+CREATE OR REPLACE PROCEDURE due_expire(p_now DATETIME(3))
 BEGIN
     DECLARE v_locked BOOL;
 
     FOR due IN (SELECT log_id, run_id, input_id FROM (
         (SELECT log_id, run_id, input_id, expires_at AS due_at FROM inputs
-         WHERE expires_at <= UTC_TIMESTAMP(3) ORDER BY expires_at LIMIT 200)
+         WHERE expires_at <= p_now ORDER BY expires_at LIMIT 200)
         UNION ALL
         (SELECT log_id, run_id, NULL, check_at FROM runs
-         WHERE check_at <= UTC_TIMESTAMP(3) ORDER BY check_at LIMIT 200)) both_kinds ORDER BY due_at) DO
+         WHERE check_at <= p_now ORDER BY check_at LIMIT 200)) both_kinds ORDER BY due_at) DO
         CALL log_try_lock(due.log_id, v_locked);
         IF v_locked AND due.input_id IS NULL THEN
-            CALL run_expire(due.log_id, due.run_id);
+            CALL run_expire(due.log_id, due.run_id, p_now);
         ELSEIF v_locked THEN
             CALL input_expire(due.log_id, due.run_id, due.input_id);
         END IF;
@@ -55,18 +75,23 @@ CREATE OR REPLACE PROCEDURE timeouts_expire()
 BEGIN
     DECLARE tx INT DEFAULT 0;
     DECLARE v_any_due BOOL;
+    DECLARE v_now DATETIME(3);
 
     IF @@in_transaction OR NOT @@autocommit THEN
         CALL refuse('bad_request', 'timeouts_expire needs fresh data, so call it outside a transaction');
     END IF;
-    SELECT EXISTS (SELECT 1 FROM inputs WHERE expires_at <= UTC_TIMESTAMP(3))
-        OR EXISTS (SELECT 1 FROM runs WHERE check_at <= UTC_TIMESTAMP(3)) INTO v_any_due;
+    -- The caller may have set its clock.
+    SET timestamp = DEFAULT;
+    SET v_now = UTC_TIMESTAMP(3);
+    CALL timekeeper_tick(v_now);
+    SELECT EXISTS (SELECT 1 FROM inputs WHERE expires_at <= v_now)
+        OR EXISTS (SELECT 1 FROM runs WHERE check_at <= v_now) INTO v_any_due;
     IF v_any_due THEN
         REPEAT BEGIN
             DECLARE EXIT HANDLER FOR 1213 CALL tx_retry(tx);
             DECLARE EXIT HANDLER FOR SQLEXCEPTION BEGIN CALL tx_undo(tx); RESIGNAL; END;
             CALL tx_begin(tx);
-            CALL due_expire();
+            CALL due_expire(v_now);
             CALL tx_commit(tx);
         END; UNTIL tx = 0 END REPEAT;
     END IF;

@@ -1,4 +1,4 @@
-// These need a MariaDB of their own: one that has certificates and little room, and may be killed.
+// These need a MariaDB of their own: one that has certificates, and little room.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { copyFileSync } from 'node:fs';
@@ -154,22 +154,4 @@ describe('a database whose disk is full', () => {
       assert.deepEqual(viewer.seqs, range(1, head + 3));
     }
   });
-});
-
-it('a run\'s timeout starts anew when the database restarts, and then runs out as usual', async () => {
-  const [live, dead] = [await stack.conversation(), await stack.conversation()];
-  await live.startRun('across', { timeout: 600 });
-  await dead.startRun('across', { timeout: 2 });
-  await server.kill();
-  const killedAt = Date.now();
-  await server.start();
-  // As if the outage had lasted an hour. A real one would need a timeout so short that a slow start could use it up.
-  await server.query(`UPDATE latch.runs SET touched_at = touched_at - INTERVAL 1 HOUR, check_at = check_at - INTERVAL 1 HOUR
-                      WHERE run_id = 'across'`);
-  const due = await waitFor(async () => (await server.query(`
-    SELECT TIMESTAMPDIFF(SECOND, '1970-01-01', check_at) AS at FROM latch.runs
-    WHERE run_id = 'across' AND timeout_us = 600e6 AND (check_at > UTC_TIMESTAMP() OR status <> 'open')`))[0]);
-  assert.ok(due.at >= killedAt / 1000 + 598, `it is due at ${due.at}, after a restart at ${killedAt / 1000}`);
-  await waitFor(async () => (await live.tryPublish({ type: 'token', run_id: 'across' })).status === 200);
-  await waitFor(async () => (await dead.request('/poll?wait=0')).json.events?.at(-1).data?.status === 'lost');
 });

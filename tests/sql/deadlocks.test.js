@@ -2,12 +2,14 @@
 import assert from 'node:assert/strict';
 import { it } from 'node:test';
 import { deploy } from '../support/deployment.js';
-import { unique, waitFor } from '../support/index.js';
+import { times, unique, waitFor } from '../support/index.js';
 import { MariaDb } from '../support/mariadb.js';
 
 const DEADLOCKS = 8;
+const [TIMED_OUT, WRONG_ARGUMENTS] = [1969, 1318];
 
-const { admin: sql } = await deploy(await (await (await MariaDb.create()).install()).start());
+const stack = await deploy(await (await (await MariaDb.create()).install()).start());
+const sql = stack.admin;
 const WRITES = ['INSERT ON feed', 'INSERT ON conversations', 'INSERT ON revocations', 'UPDATE ON outbox', 'DELETE ON outbox', 'DELETE ON events'];
 for (const [at, write] of WRITES.entries()) {
   await sql.query(`CREATE TRIGGER deadlock${at} AFTER ${write} FOR EACH ROW IF @deadlocks > 0 THEN
@@ -74,7 +76,7 @@ it('a command is queued, retried, leased and acknowledged once', async () => {
 
 it('a run is lost once', async () => {
   const id = await started(0.001);
-  await waitFor(async () => Number(await sql.value("SELECT variable_value FROM information_schema.global_status WHERE variable_name = 'UPTIME'")) > 1);
+  await waitFor(() => sql.value('SELECT COUNT(*) FROM runs WHERE check_at <= UTC_TIMESTAMP(3)'));
   await callThroughDeadlocks('timeouts_expire');
   assert.deepEqual(await typesIn(id), ['run_started', 'run_finished']);
 });
@@ -93,4 +95,21 @@ it('no procedure that retries has a cursor of its own, which would crash MariaDB
   const retrying = await sql.query("SELECT name, body FROM mysql.proc WHERE db = 'latch' AND body LIKE '%CALL tx_retry%'");
   assert.ok(retrying.length > 0);
   assert.deepEqual(retrying.filter(({ body }) => /\bCURSOR\b|\bFOR \w+ IN\b/i.test(body)).map(({ name }) => name), []);
+});
+
+it('after routines_load a session reads no routine, which on Galera would hide its transaction from the applier', async () => {
+  const [loaded, fresh] = [stack.connect('admin'), stack.connect('admin')];
+  const procedures = await sql.query("SELECT name FROM mysql.proc WHERE db = 'latch' AND type = 'PROCEDURE'");
+  // Too many arguments are refused only once the procedure has been found.
+  const find = (session, name) => session.call(name, ...times(20)).catch((error) => error.errno);
+  await fresh.query('SET max_statement_time = 0.2');
+  await loaded.query('SET max_statement_time = 10');
+  await loaded.call('routines_load');
+  await sql.query('LOCK TABLES mysql.proc WRITE');
+  try {
+    assert.equal(await find(fresh, 'log_write'), TIMED_OUT);
+    for (const { name } of procedures) assert.equal(await find(loaded, name), WRONG_ARGUMENTS, name);
+  } finally {
+    await sql.query('UNLOCK TABLES');
+  }
 });

@@ -1,0 +1,101 @@
+// What an outage of the database does to timeouts and to writers. No server runs, so only the test applies the timeouts.
+import assert from 'node:assert/strict';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { it } from 'node:test';
+import { deploy } from '../support/deployment.js';
+import { assertRefused, sleep, unique, waitFor } from '../support/index.js';
+import { MariaDb } from '../support/mariadb.js';
+
+const TIMEOUT = 2;
+const LONG_PAUSE_MS = 3200;
+
+const server = await (await (await MariaDb.create()).install()).start();
+const stack = await deploy(server);
+const sql = (statement, ...values) => server.query(statement, ...values);
+const applyTimeouts = () => sql('CALL latch.timeouts_expire()');
+const statusOf = async (run) => (await sql('SELECT status FROM latch.runs WHERE run_id = ?', run))[0].status;
+await sql("CALL latch.conversation_create('c', 'acme')");
+
+async function startRun(timeout) {
+  const run = unique('r');
+  await sql("CALL latch.event_append('c', ?, 'run_started', NULL, NULL, NULL, NULL, ?)", run, timeout);
+  return run;
+}
+
+/** As if nobody had done anything for that long. */
+async function skip(seconds) {
+  const back = (...columns) => columns.map((column) => `${column} = ${column} - INTERVAL ${seconds} SECOND`).join(', ');
+  await sql(`UPDATE latch.runs SET ${back('touched_at', 'check_at')}`);
+  await sql(`UPDATE latch.timekeeper SET ${back('checked_at', 'paused_at', 'resumed_at')}`);
+}
+
+const OUTAGES = { frozen: [() => server.freeze(), () => server.thaw()], down: [() => server.kill(), () => server.start()] };
+
+for (const [how, [begin, end]] of Object.entries(OUTAGES)) {
+  it(`after the database was ${how} for longer than a run's timeout, the time starts anew and then runs out`, async () => {
+    const run = await startRun(TIMEOUT);
+    await begin();
+    await sleep(LONG_PAUSE_MS);
+    await end();
+    const back = Date.now();
+    await applyTimeouts();
+    assert.equal(await statusOf(run), 'open');
+    await waitFor(async () => {
+      await applyTimeouts();
+      return await statusOf(run) === 'lost';
+    });
+    assert.ok(Date.now() - back >= TIMEOUT * 1000 - 5);
+  });
+}
+
+it('an outage that ends just before a run\'s deadline leaves its runner the whole timeout', async () => {
+  const run = await startRun(600);
+  await skip(590);
+  await applyTimeouts();
+  // Timeouts are applied all along from here on.
+  await skip(20);
+  await sql('UPDATE latch.timekeeper SET checked_at = UTC_TIMESTAMP(3)');
+  await applyTimeouts();
+  assert.equal(await statusOf(run), 'open');
+});
+
+it('three pauses excuse one silence, so that timeouts which are seldom applied still end a run', async () => {
+  const [silent, alive] = [await startRun(600), await startRun(600)];
+  const pause = async () => {
+    await skip(700);
+    await applyTimeouts();
+  };
+  for (let count = 0; count < 3; count++) await pause();
+  assert.deepEqual([await statusOf(silent), await statusOf(alive)], ['open', 'open']);
+  await sql("CALL latch.event_publish('c', ?, 'token', '1')", alive);
+  await pause();
+  assert.deepEqual([await statusOf(silent), await statusOf(alive)], ['lost', 'open']);
+});
+
+it('a runner that sets its clock ahead ends no run', async () => {
+  const run = await startRun(600);
+  const runner = stack.connect('runner');
+  for (let days = 1; days <= 5; days++) {
+    await runner.query('SET timestamp = ?', Date.now() / 1000 + days * 86_400);
+    await runner.call('timeouts_expire');
+  }
+  assert.equal(await statusOf(run), 'open');
+  assert.equal(await stack.admin.value('SELECT checked_at <= UTC_TIMESTAMP(3) FROM timekeeper'), 1);
+  await sql('DELETE FROM latch.runs');
+});
+
+it('when MariaDB has cached a trigger as unreadable, the log names the cure, and it works', async () => {
+  // A statement that is killed while it opens the table has the same effect, but not on demand.
+  const file = `${server.dir}/data/latch/conversations.TRG`;
+  const triggers = readFileSync(file, 'latin1');
+  writeFileSync(file, triggers.replace('END IF', 'END ??'), 'latin1');
+  await sql('FLUSH TABLES');
+  await sql('SELECT 1 FROM latch.conversations');
+  writeFileSync(file, triggers, 'latin1');
+  const api = await stack.startApi({ listen: stack.apiAddress });
+  const create = () => api.platform('PUT', `/v1/conversations/${unique('c')}`, { org_id: 'acme' });
+  assertRefused(await create(), 503, 'unavailable');
+  await waitFor(() => api.log.lines({ event: 'database_error' }).some(({ cause }) => cause.includes('run FLUSH LOCAL TABLES on 127.0.0.1')));
+  await sql('FLUSH LOCAL TABLES');
+  assert.equal((await create()).status, 201);
+});
