@@ -88,6 +88,7 @@ test('migrating again, even if interrupted, fails no publisher and changes no da
     while (migrating) await publisher.call('event_publish', 'c', null, 'token', String(++published));
   };
   const repeat = async () => {
+    await admin.query('DROP PROCEDURE latch.outbox_retry');
     await migrateUntil(Math.floor(total / 2), INTERRUPTIONS['latchctl is killed']);
     await migrate();
   };
@@ -95,6 +96,20 @@ test('migrating again, even if interrupted, fails no publisher and changes no da
   assert.equal(await publisher.value('SELECT COUNT(*) FROM events WHERE seq = data'), published);
   assert.equal(await publisher.value('SELECT max_attempts FROM options'), 9);
   assert.deepEqual(await describeSchema(mariadb), schema);
+});
+
+test('migrating again replaces no procedure, trigger or view, unless one is missing or changed', async () => {
+  const replacements = async () => (await admin.query("SHOW GLOBAL STATUS WHERE variable_name RLIKE '^Com_create_(procedure|function|trigger|view)$'"))
+    .reduce((sum, { Value }) => sum + Number(Value), 0);
+  const before = await replacements();
+  await migrate();
+  assert.equal(await replacements(), before);
+  const damages = ['CREATE OR REPLACE PROCEDURE latch.run_start() DO 1', 'DROP TRIGGER latch.conversation_deleted', 'DROP VIEW latch.outbox_status'];
+  for (const damage of damages) {
+    await admin.query(damage);
+    await migrate();
+    assert.deepEqual(await describeSchema(mariadb), schema, damage);
+  }
 });
 
 test('a schema from a later Latch is refused and left as it is', async () => {
