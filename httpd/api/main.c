@@ -6,6 +6,7 @@
 #include "httpd/api/publisher.h"
 #include "httpd/api/retention.h"
 #include "store/gauge.h"
+#include "store/homing.h"
 
 /* Runners pool their connections, and one that is closed as it is reused costs them a retry. */
 static const double idle_timeout = 120;
@@ -32,6 +33,7 @@ struct program {
     struct http_server *server;
     struct retention retention;
     struct gauge *gauge;
+    struct homing *homing;
     struct outbox_figures outbox;
 };
 
@@ -86,6 +88,7 @@ static void *start(void *shared, struct loop *loop, bool first, struct problem *
             pool_new(loop, program->db,
                      (struct pool_shape){ pool_threads[kind], 1,
                                           kind == POOL_DELETIONS ? deletion_timeout : program->db->timeout });
+    program->homing = homing_new(loop, program->db);
     retention_start(&program->retention, loop, program->settings, program->db);
     if (settings_text(program->settings, "metrics_listen"))
         program->gauge = gauge_new(loop, program->db, &program->outbox);
@@ -98,6 +101,7 @@ static void stop(void *worker)
 
     http_server_free(program->server);
     gauge_free(program->gauge);
+    homing_free(program->homing);
     chore_release(&program->retention.chore);
     for (enum api_pool kind = 0; kind < POOL_COUNT; kind++)
         pool_free(program->api.pools[kind]);
@@ -134,7 +138,7 @@ static bool drained(void *worker)
     for (enum api_pool kind = 0; kind < POOL_COUNT; kind++)
         idle = idle && pool_idle(api->pools[kind]);
     return idle && chore_stop(&program->retention.chore) && gauge_stop(program->gauge) &&
-           http_server_drain(program->server);
+           homing_stop(program->homing) && http_server_drain(program->server);
 }
 
 int main(int count, char *arguments[])

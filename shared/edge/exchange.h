@@ -16,6 +16,7 @@ struct edge {
     struct pool *state_pool;
     struct pool *command_pool;
     struct gauge *gauge;
+    struct homing *homing;
     struct list exchanges;
     bool draining;
 };

@@ -92,7 +92,8 @@ static bool explain(struct db *db, struct problem *problem)
     if (db->error == ER_NET_PACKET_TOO_LARGE)
         return problem_set(problem, CODE_TOO_LARGE, "this is over the database's max_allowed_packet");
     /* A statement that is killed while MariaDB parses a table's triggers leaves them marked as broken in its cache. */
-    if (db->error == ER_PARSE_ERROR && span_skip(&trigger, SPAN("Trigger '")))
+    if (db->error == ER_PARSE_ERROR &&
+        (span_skip(&trigger, SPAN("Trigger '")) || span_skip(&trigger, SPAN("Unknown trigger"))))
         return problem_set(problem, CODE_UNAVAILABLE,
                            "database error %u: it could not read a trigger; run FLUSH LOCAL TABLES on %s", db->error,
                            db->config->socket.size ? "it" : db->config->hosts[db->host].name.data);
@@ -271,6 +272,17 @@ bool db_connect(struct db *db, struct problem *problem)
     return false;
 }
 
+bool db_probe_node(struct db *db, unsigned host)
+{
+    struct problem ignored;
+    bool healthy;
+
+    db_disconnect(db);
+    healthy = connect_to(db, host, &ignored) && db->clustered;
+    db_disconnect(db);
+    return healthy;
+}
+
 static void recover(struct db *db, const struct problem *problem)
 {
     unsigned host = db->host;
@@ -280,8 +292,9 @@ static void recover(struct db *db, const struct problem *problem)
     db->config->errors++;
     if (db->error == ER_LOCK_DEADLOCK || db->error == ER_LOCK_WAIT_TIMEOUT)
         return;
-    /* The node may be dead, frozen or cut off from its cluster. A new connection starts with the next one. */
-    if (db->mysql)
+    /* Unless it only killed a statement, the node may be dead, frozen or cut off. A new connection starts with the
+     * next. */
+    if (db->mysql && db->error != ER_QUERY_INTERRUPTED)
         atomic_compare_exchange_strong(&db->config->preferred, &host, (host + 1) % db->config->host_count);
     db_disconnect(db);
 }

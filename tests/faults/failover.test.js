@@ -47,6 +47,17 @@ describe('db with several hosts', { concurrency: true }, () => {
     });
   }
 
+  it('a server does not go back to a host that is no Galera node, which may be a former primary', async () => {
+    const { first, server: edge, c } = await startOnTwoHosts(edgeKind);
+    first.cut();
+    await waitFor(async () => (await edgeKind.use(edge, c)).status === 200);
+    first.restore();
+    const before = first.accepted();
+    // It would return after its third look.
+    await waitFor(() => first.accepted() >= before + 4);
+    assert.deepEqual(edge.log.lines({ event: 'database_returned' }), []);
+  });
+
   it('once an edge has left a silent host, no caller is sent to an idle connection that leads there', async () => {
     const { first, server: edge, c } = await startOnTwoHosts(edgeKind, { db_timeout: 3 });
     await c.startAndAsk();

@@ -7,6 +7,7 @@ import { databaseAddress } from './database.js';
 export async function startProxy(upstream) {
   const sockets = new Set();
   let state = 'open';
+  let accepted = 0;
 
   function relay(from, to) {
     sockets.add(from);
@@ -22,6 +23,7 @@ export async function startProxy(upstream) {
 
   const server = createServer({ noDelay: true }, (client) => {
     if (state === 'cut') return void client.destroy();
+    accepted++;
     const backend = connect({ ...upstream, noDelay: true });
     relay(client, backend);
     relay(backend, client);
@@ -30,6 +32,8 @@ export async function startProxy(upstream) {
 
   const proxy = {
     port: server.address().port,
+    /** How many connections it has passed on. */
+    accepted: () => accepted,
     /** Closes every connection, and each new one at once. */
     cut: () => enter('cut', (socket) => socket.destroy()),
     /** Keeps the connections but passes nothing on, as a network that loses every packet does. */
