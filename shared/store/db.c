@@ -186,13 +186,16 @@ static bool prepare_session(struct db *db, struct problem *problem)
     struct buffer sql = { 0 };
     bool done;
 
-    /* A wait for a lock must end before our own wait for the reply, or it would look like a dead server. */
+    /*
+     * A wait for a lock must end before our own wait for the reply, or it would look like a dead server. And if we are
+     * cut off in a transaction, the server must not keep its locks for the hours that it takes to notice.
+     */
     SQL(&sql,
         "SET NAMES utf8mb4, autocommit = 1, completion_type = 'NO_CHAIN', tx_isolation = 'REPEATABLE-READ', "
         "sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', group_concat_max_len = 16777216, sql_notes = 0, "
         "query_prealloc_size = 131072, "
-        "sql_select_limit = 18446744073709551615, innodb_lock_wait_timeout = ?",
-        SQL_NUMBER((uint64_t)fmax(1, fmin(db->timeout, 50) * 0.8)));
+        "sql_select_limit = 18446744073709551615, innodb_lock_wait_timeout = ?, idle_transaction_timeout = ?",
+        SQL_NUMBER((uint64_t)fmax(1, fmin(db->timeout, 50) * 0.8)), SQL_NUMBER((uint64_t)ceil(db->config->timeout)));
     done = execute(db, buffer_span(&sql), NULL, NULL, problem);
     buffer_free(&sql);
     /* On Galera a read first waits for all that any node has committed, and a node that is cut off refuses it. */
@@ -294,8 +297,9 @@ static void recover(struct db *db, const struct problem *problem)
         return;
     /* Unless it only killed a statement, the node may be dead, frozen or cut off. A new connection starts with the
      * next. */
-    if (db->mysql && db->error != ER_QUERY_INTERRUPTED)
-        atomic_compare_exchange_strong(&db->config->preferred, &host, (host + 1) % db->config->host_count);
+    if (db->mysql && db->error != ER_QUERY_INTERRUPTED &&
+        atomic_compare_exchange_strong(&db->config->preferred, &host, (host + 1) % db->config->host_count))
+        db->config->hosts[host].desertions++;
     db_disconnect(db);
 }
 
@@ -319,10 +323,31 @@ static bool left_no_transaction(struct db *db, struct problem *problem)
     return problem_set(problem, CODE_UNAVAILABLE, "the database left a transaction open");
 }
 
+/* Once another connection has given up on this host, a second of silence is enough. */
+static bool await_reply(struct db *db, unsigned desertions, struct problem *problem)
+{
+    struct pollfd reply = { .fd = mysql_get_socket(db->mysql), .events = POLLIN };
+    double start = clock_steady();
+
+    while (db->config->host_count > 1 && poll(&reply, 1, 100) <= 0) {
+        if (clock_steady() - start >= (db->config->hosts[db->host].desertions == desertions ? db->timeout : 1)) {
+            db->error = CR_SERVER_LOST;
+            return problem_set(problem, CODE_UNAVAILABLE, "database error %u: the server does not answer", db->error);
+        }
+    }
+    return true;
+}
+
 bool db_run(struct db *db, struct span sql, db_row *row, void *context, struct problem *problem)
 {
     for (unsigned attempt = 1; db_connect(db, problem); attempt++) {
-        db->took_effect = mysql_real_query(db->mysql, sql.data, sql.size) == 0;
+        unsigned desertions = db->config->hosts[db->host].desertions;
+        bool sent = mysql_send_query(db->mysql, sql.data, sql.size) == 0;
+
+        db->took_effect = false;
+        if (sent && !await_reply(db, desertions, problem))
+            break;
+        db->took_effect = sent && mysql_read_query_result(db->mysql) == 0;
         if (db->took_effect && read_results(db->mysql, row, context))
             return left_no_transaction(db, problem);
         explain(db, problem);

@@ -14,6 +14,8 @@ extern const struct setting db_settings[];
 struct db_host {
     struct buffer name;
     unsigned port;
+    /* How often the program has given up on it. */
+    atomic_uint desertions;
 };
 
 struct db_config {

@@ -1,39 +1,62 @@
 #include "store/manage.h"
 
+struct change {
+    struct buffer sql;
+    uint64_t result;
+};
+
+static bool send_change(struct db *db, void *context, struct problem *problem)
+{
+    struct change *change = context;
+
+    return db_run(db, buffer_span(&change->sql), db_take_number, &change->result, problem);
+}
+
+/*
+ * A call that committed by itself could be held up on its way, get 503, and run after the changes that followed it: a
+ * conversation would go back to a former owner. This way nothing commits unless we have heard that it holds the lock.
+ */
+static bool commit(struct db *db, struct change *change, struct problem *problem)
+{
+    bool done = db_transact(db, send_change, change, problem);
+
+    buffer_free(&change->sql);
+    return done;
+}
+
 bool manage_create(struct db *db, struct span id, struct span org, bool *created, struct problem *problem)
 {
-    struct buffer sql = { 0 };
-    uint64_t flag = 0;
+    struct change change = { 0 };
     bool done;
 
-    SQL(&sql, "CALL conversation_ensure(?, ?, @created); SELECT @created", SQL_BYTES(id), SQL_BYTES(org));
-    done = db_send(db, &sql, db_take_number, &flag, problem);
-    *created = flag != 0;
+    SQL(&change.sql, "CALL conversation_ensure(?, ?, @created); SELECT @created", SQL_BYTES(id), SQL_BYTES(org));
+    done = commit(db, &change, problem);
+    *created = change.result != 0;
     return done;
 }
 
 bool manage_transfer(struct db *db, struct span id, struct span org, struct problem *problem)
 {
-    struct buffer sql = { 0 };
+    struct change change = { 0 };
 
-    SQL(&sql, "CALL conversation_transfer(?, ?)", SQL_BYTES(id), SQL_BYTES(org));
-    return db_send(db, &sql, NULL, NULL, problem);
+    SQL(&change.sql, "CALL conversation_transfer(?, ?)", SQL_BYTES(id), SQL_BYTES(org));
+    return commit(db, &change, problem);
 }
 
 bool manage_delete(struct db *db, struct span id, struct problem *problem)
 {
-    struct buffer sql = { 0 };
+    struct change change = { 0 };
 
-    SQL(&sql, "CALL conversation_delete(?)", SQL_BYTES(id));
-    return db_send(db, &sql, NULL, NULL, problem);
+    SQL(&change.sql, "CALL conversation_delete(?)", SQL_BYTES(id));
+    return commit(db, &change, problem);
 }
 
 bool manage_revoke(struct db *db, const char *kind, struct span subject, struct problem *problem)
 {
-    struct buffer sql = { 0 };
+    struct change change = { 0 };
 
-    SQL(&sql, "CALL token_revoke(?, ?)", SQL_BYTES(span_of(kind)), SQL_BYTES(subject));
-    return db_send(db, &sql, NULL, NULL, problem);
+    SQL(&change.sql, "CALL token_revoke(?, ?)", SQL_BYTES(span_of(kind)), SQL_BYTES(subject));
+    return commit(db, &change, problem);
 }
 
 static void take_progress(void *context, unsigned result, const struct span *columns)

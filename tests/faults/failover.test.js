@@ -5,10 +5,10 @@ import { withHosts } from '../support/deployment.js';
 import {
   ANSWER, assertRefused, assertStatus, CANCEL, freePort, range, sharedStack, startDatabaseProxy, TRANSPORTS, waitFor,
 } from '../support/index.js';
-import { bothServers } from './servers.js';
+import { bothServers, lockConversation } from './servers.js';
 
 const stack = await sharedStack();
-const [edgeKind] = bothServers(stack);
+const [edgeKind, apiKind] = bothServers(stack);
 const hostOf = (link) => `127.0.0.1:${link.port}`;
 
 async function startOnTwoHosts(kind, settings) {
@@ -70,6 +70,17 @@ describe('db with several hosts', { concurrency: true }, () => {
     first.cut();
   });
 
+  it('a request that waits for a silent host ends when the server gives up on that host, however long it might wait', async () => {
+    const { first, server: api, c } = await startOnTwoHosts(apiKind, { db_timeout: 2 });
+    // A deletion may take minutes. The first opens its connection.
+    const remove = (id) => api.platform('DELETE', `/v1/conversations/${id}`);
+    await waitFor(async () => (await remove('none')).status === 404);
+    first.freeze();
+    assertRefused(await remove(c.id), 503, 'unavailable');
+    await waitFor(async () => (await remove(c.id)).status === 200);
+    first.cut();
+  });
+
   it('an edge keeps its streams across a change of host, and they miss nothing', async () => {
     const { first, server: edge, c } = await startOnTwoHosts(edgeKind);
     const viewers = await Promise.all(TRANSPORTS.slice(0, 2).map((transport) => c.watch({ edge, transport })));
@@ -83,5 +94,48 @@ describe('db with several hosts', { concurrency: true }, () => {
       await viewer.through(15);
       assert.deepEqual(viewer.seqs, range(1, 15));
     }
+  });
+});
+
+describe('a link to the database that stalls', { concurrency: true }, () => {
+  async function startBehindLink() {
+    const account = await stack.createAccount('latch_api');
+    const [link, spare] = [await startDatabaseProxy(account), await startDatabaseProxy(account)];
+    const api = await stack.startApi({ db: withHosts(link.url, [link, spare].map(hostOf)), db_timeout: 2 });
+    const sessions = () => stack.admin.value('SELECT COUNT(*) FROM information_schema.processlist WHERE user = ?', new URL(account).username);
+    return { link, api, sessions, c: await stack.conversation() };
+  }
+
+  const CHANGES = {
+    transfer: (api, id) => api.platform('POST', `/v1/conversations/${id}/transfer`, { org_id: 'former' }),
+    deletion: (api, id) => api.platform('DELETE', `/v1/conversations/${id}`),
+  };
+  for (const [name, change] of Object.entries(CHANGES)) {
+    it(`a ${name} that got 503 does not happen later, when it would undo the changes since`, async () => {
+      const { link, api, sessions, c } = await startBehindLink();
+      // So that the connection is open already.
+      await waitFor(async () => (await change(api, 'none')).status === 404);
+      link.freeze();
+      assertRefused(await change(api, c.id), 503, 'unavailable');
+      await api.program.kill();
+      await c.transfer('heirs');
+      link.restore();
+      await waitFor(async () => await sessions() === 0);
+      assert.equal(await stack.admin.value('SELECT org_id FROM conversations WHERE id = ?', c.id), 'heirs');
+    });
+  }
+
+  it('a server that is cut off in a transaction does not keep the conversation locked', async () => {
+    const link = await startDatabaseProxy(apiKind.settings.db);
+    const [api, c] = [await stack.startApi({ db: link.url, db_timeout: 4 }), await stack.conversation()];
+    const lock = await lockConversation(stack, c);
+    const started = api.runner('POST', `/v1/conversations/${c.id}/events`, { type: 'run_started', run_id: 'r1' });
+    await lock.untilAwaited();
+    link.freeze();
+    await lock.release();
+    assertRefused(await started, 503, 'unavailable');
+    await waitFor(async () => (await c.tryPublish({ type: 'token' })).status === 200);
+    assert.equal(await c.head(), 1);
+    link.cut();
   });
 });
