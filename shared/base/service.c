@@ -10,6 +10,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/metrics.h"
+#include "base/notify.h"
 #include "base/privilege.h"
 #include "base/version.h"
 
@@ -157,6 +158,7 @@ static void serve(struct server *server, const sigset_t *signals)
         LOG_TEXT("address", listener_name(server->listener)),
         LOG_TEXT("metrics", metrics ? listener_name(server->metrics_listener) : NULL),
         LOG_TEXT("env", settings_text(server->settings, "env")));
+    notify_ready();
     loop_run(server->loop);
     timer_stop(server->loop, &server->overtime);
     metrics_server_free(metrics);

@@ -95,9 +95,12 @@ for (const [name, start] of Object.entries(RUNNERS)) {
 
     if (name === 'SQL') return;
     test('rides out a restart of latch-api', async () => {
-      const api = await stack.startApi();
+      const db = await stack.createAccount('latch_api');
+      const api = await stack.startApi({ db });
       const run = await startAndWaitForQuestion(start, api);
       await api.program.kill();
+      // A claim that it had sent could still take the answer, and keep it for a whole lease.
+      await stack.untilLoggedOut(db);
       await run.answer(2);
       await stack.startApi({ listen: new URL(api.url).host });
       assert.deepEqual(await run.outcome(), { text: `${hello}1 2 `, applied: ['input_response'], status: 'completed' });

@@ -118,7 +118,7 @@ for (const kind of bothServers(stack)) {
     });
 
     it('refuses with 408 a head or a body that stalls after the TLS handshake', async () => {
-      const [server, c] = [await kind.start({ ...makeCertificate(), head_timeout: 2 }), await stack.conversation()];
+      const [server, c] = [await kind.start({ ...makeCertificate(), head_timeout: 4 }), await stack.conversation()];
       const [silent, ...halves] = await Promise.all(['', ...halfRequests(kind, c)].map(async (text) => {
         const raw = await rawConnection(server.url, { tls: true });
         raw.socket.write(text);

@@ -102,8 +102,7 @@ describe('a link to the database that stalls', { concurrency: true }, () => {
     const account = await stack.createAccount('latch_api');
     const [link, spare] = [await startDatabaseProxy(account), await startDatabaseProxy(account)];
     const api = await stack.startApi({ db: withHosts(link.url, [link, spare].map(hostOf)), db_timeout: 2 });
-    const sessions = () => stack.admin.value('SELECT COUNT(*) FROM information_schema.processlist WHERE user = ?', new URL(account).username);
-    return { link, api, sessions, c: await stack.conversation() };
+    return { link, api, account, c: await stack.conversation() };
   }
 
   const CHANGES = {
@@ -112,7 +111,7 @@ describe('a link to the database that stalls', { concurrency: true }, () => {
   };
   for (const [name, change] of Object.entries(CHANGES)) {
     it(`a ${name} that got 503 does not happen later, when it would undo the changes since`, async () => {
-      const { link, api, sessions, c } = await startBehindLink();
+      const { link, api, account, c } = await startBehindLink();
       // So that the connection is open already.
       await waitFor(async () => (await change(api, 'none')).status === 404);
       link.freeze();
@@ -120,22 +119,24 @@ describe('a link to the database that stalls', { concurrency: true }, () => {
       await api.program.kill();
       await c.transfer('heirs');
       link.restore();
-      await waitFor(async () => await sessions() === 0);
+      await stack.untilLoggedOut(account);
       assert.equal(await stack.admin.value('SELECT org_id FROM conversations WHERE id = ?', c.id), 'heirs');
     });
   }
 
-  it('a server that is cut off in a transaction does not keep the conversation locked', async () => {
-    const link = await startDatabaseProxy(apiKind.settings.db);
-    const [api, c] = [await stack.startApi({ db: link.url, db_timeout: 4 }), await stack.conversation()];
+  it('a server that falls silent in a transaction does not keep the conversation locked', async () => {
+    const [api, c] = [await stack.startApi({ db_timeout: 4 }), await stack.conversation()];
     const lock = await lockConversation(stack, c);
     const started = api.runner('POST', `/v1/conversations/${c.id}/events`, { type: 'run_started', run_id: 'r1' });
     await lock.untilAwaited();
-    link.freeze();
-    await lock.release();
+    api.program.child.kill('SIGSTOP');
+    try {
+      await lock.release();
+      await waitFor(async () => (await c.tryPublish({ type: 'token' })).status === 200);
+    } finally {
+      api.program.child.kill('SIGCONT');
+    }
     assertRefused(await started, 503, 'unavailable');
-    await waitFor(async () => (await c.tryPublish({ type: 'token' })).status === 200);
     assert.equal(await c.head(), 1);
-    link.cut();
   });
 });

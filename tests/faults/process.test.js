@@ -1,11 +1,12 @@
-// The settings `user` and `workers`.
+// The settings `user` and `workers`, and what a service manager hears.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { chmodSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { describe, it } from 'node:test';
 import {
-  ANSWER, assertStatus, asVariables, built, range, run, sharedStack, startDatabaseProxy, startServer, tempFile, tempPath, times, TRANSPORTS, unique,
+  ANSWER, assertStatus, asVariables, built, freePort, Program, range, run, sharedStack, startDatabaseProxy, startServer, statusOf, tempFile,
+  tempPath, times, TRANSPORTS, unique,
 } from '../support/index.js';
 import { bothServers } from './servers.js';
 
@@ -116,4 +117,26 @@ it('latch-api, which has one worker, refuses to be given more', async () => {
   const { code, stderr } = await run(built('latch-api'), ['--check', '--workers', '2'], { env: asVariables(stack.apiSettings) });
   assert.equal(code, 2);
   assert.match(stderr, /workers/);
+});
+
+describe('NOTIFY_SOCKET', { concurrency: true }, () => {
+  // Node has no datagram sockets of this family.
+  const MANAGER = `import socket, sys
+manager = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+manager.bind(sys.argv[1].replace('@', '\\0'))
+print('bound', flush=True)
+print(manager.recv(100).decode())`;
+
+  for (const [at, kind] of bothServers(stack).entries()) {
+    it(`hears from ${kind.name} once it listens`, async () => {
+      const [address, listen] = [at ? tempPath('notify') : `@${unique('latch')}`, `127.0.0.1:${await freePort()}`];
+      const manager = new Program('python3', ['-c', MANAGER, address]);
+      await manager.until(() => manager.output.text.includes('bound'), 'it was bound');
+      const server = new Program(built(kind.name), [], { env: { ...asVariables({ ...kind.settings, listen }), NOTIFY_SOCKET: address } });
+      await manager.ended();
+      assert.equal(manager.output.text, 'bound\nREADY=1\n');
+      assert.equal(await statusOf(`http://${listen}/healthz`), 200);
+      await server.stop();
+    });
+  }
 });

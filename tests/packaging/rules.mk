@@ -1,8 +1,5 @@
 # make systemd-test [MIRROR=URL]: the package and its manual, on a new Debian system that has booted systemd.
 
-# make test has no use for these packages.
-TEST_GROUPS := $(filter-out systemd,$(TEST_GROUPS))
-
 .PHONY: systemd-test
 
 systemd-test: deb

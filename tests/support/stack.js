@@ -9,6 +9,7 @@ import { keepSecret, Log } from './log.js';
 import { freePort } from './ports.js';
 import { asFlags, asVariables, built, Program } from './program.js';
 import { mint, unique } from './tokens.js';
+import { waitFor } from './wait.js';
 
 const START_TIMEOUT_MS = 120_000;
 
@@ -71,6 +72,12 @@ export class Stack {
     await this.admin.query("GRANT ?? TO ?@'localhost'", role, url.username);
     await this.admin.query("SET DEFAULT ROLE ?? FOR ?@'localhost'", role, url.username);
     return url.href;
+  }
+
+  /** Waits until MariaDB has ended every session of the account in `url`. */
+  untilLoggedOut(url) {
+    const sessions = () => this.admin.value('SELECT COUNT(*) FROM information_schema.processlist WHERE user = ?', new URL(url).username);
+    return waitFor(async () => await sessions() === 0, 'the sessions to end');
   }
 
   /** A token signed with this stack's secret. */
