@@ -14,7 +14,6 @@
 
 enum {
     COLUMNS_MAX = 32,
-    DEADLOCK_TRIES = 50,
     DEADLOCK_TRIES_PER_SESSION = 4,
     /* Not an error number of MariaDB's. */
     WRONG_SCHEMA = 1,
@@ -267,7 +266,7 @@ bool db_connect(struct db *db, struct problem *problem)
         return problem_set(problem, CODE_UNAVAILABLE, "the database connection was lost in a transaction");
     for (unsigned i = 0; i < db->config->host_count; i++) {
         if (connect_to(db, (first + i) % db->config->host_count, problem)) {
-            db->config->preferred = db->host;
+            atomic_compare_exchange_strong(&db->config->preferred, &first, db->host);
             db->generation++;
             return true;
         }
@@ -275,15 +274,20 @@ bool db_connect(struct db *db, struct problem *problem)
     return false;
 }
 
-bool db_probe_node(struct db *db, unsigned host)
+uint64_t db_read_membership(struct db *db, unsigned host)
 {
+    static const char sql[] =
+        "SELECT 1 + CRC32(GROUP_CONCAT(variable_value ORDER BY variable_name)) FROM information_schema.global_status "
+        "WHERE variable_name IN ('WSREP_CLUSTER_STATE_UUID', 'WSREP_CLUSTER_CONF_ID', 'WSREP_CLUSTER_SIZE', "
+        "'WSREP_INCOMING_ADDRESSES')";
     struct problem ignored;
-    bool healthy;
+    uint64_t membership = 0;
 
     db_disconnect(db);
-    healthy = connect_to(db, host, &ignored) && db->clustered;
+    if (connect_to(db, host, &ignored) && db->clustered)
+        execute(db, span_of(sql), db_take_number, &membership, &ignored);
     db_disconnect(db);
-    return healthy;
+    return membership;
 }
 
 static void recover(struct db *db, const struct problem *problem)
@@ -297,18 +301,25 @@ static void recover(struct db *db, const struct problem *problem)
         return;
     /* Unless it only killed a statement, the node may be dead, frozen or cut off. A new connection starts with the
      * next. */
-    if (db->mysql && db->error != ER_QUERY_INTERRUPTED &&
-        atomic_compare_exchange_strong(&db->config->preferred, &host, (host + 1) % db->config->host_count))
-        db->config->hosts[host].desertions++;
+    if (db->mysql && db->error != ER_QUERY_INTERRUPTED)
+        atomic_compare_exchange_strong(&db->config->preferred, &host, (host + 1) % db->config->host_count);
+    if (db->mysql && db->error == CR_SERVER_LOST)
+        db->config->hosts[db->host].losses++;
     db_disconnect(db);
 }
 
-/* A Galera conflict can leave a session that fails in the same way for ever, so every few tries get a new one. */
-static void pause_after_deadlock(struct db *db, unsigned attempt)
+/*
+ * Gives whether there is time for another try. A Galera conflict can leave a session that fails in the same way for
+ * ever, so every few tries get a new one.
+ */
+static bool pause_after_deadlock(struct db *db, unsigned attempt, double start)
 {
+    if (clock_steady() - start > db->config->timeout)
+        return false;
     if (attempt % DEADLOCK_TRIES_PER_SESSION == 0)
         db_disconnect(db);
-    clock_sleep(arc4random_uniform(2000 * attempt) / 1e6);
+    clock_sleep(arc4random_uniform(2000 * (attempt < 15 ? attempt : 15)) / 1e6);
+    return true;
 }
 
 /* Procedures join an open transaction, so in one that nobody will commit, success would be a lie. */
@@ -323,14 +334,14 @@ static bool left_no_transaction(struct db *db, struct problem *problem)
     return problem_set(problem, CODE_UNAVAILABLE, "the database left a transaction open");
 }
 
-/* Once another connection has given up on this host, a second of silence is enough. */
-static bool await_reply(struct db *db, unsigned desertions, struct problem *problem)
+/* Once another connection to this host has been lost, a second of silence is enough. */
+static bool await_reply(struct db *db, unsigned losses, struct problem *problem)
 {
     struct pollfd reply = { .fd = mysql_get_socket(db->mysql), .events = POLLIN };
     double start = clock_steady();
 
     while (db->config->host_count > 1 && poll(&reply, 1, 100) <= 0) {
-        if (clock_steady() - start >= (db->config->hosts[db->host].desertions == desertions ? db->timeout : 1)) {
+        if (clock_steady() - start >= (db->config->hosts[db->host].losses == losses ? db->timeout : 1)) {
             db->error = CR_SERVER_LOST;
             return problem_set(problem, CODE_UNAVAILABLE, "database error %u: the server does not answer", db->error);
         }
@@ -340,20 +351,22 @@ static bool await_reply(struct db *db, unsigned desertions, struct problem *prob
 
 bool db_run(struct db *db, struct span sql, db_row *row, void *context, struct problem *problem)
 {
+    double start = clock_steady();
+
     for (unsigned attempt = 1; db_connect(db, problem); attempt++) {
-        unsigned desertions = db->config->hosts[db->host].desertions;
+        unsigned losses = db->config->hosts[db->host].losses;
         bool sent = mysql_send_query(db->mysql, sql.data, sql.size) == 0;
 
         db->took_effect = false;
-        if (sent && !await_reply(db, desertions, problem))
+        if (sent && !await_reply(db, losses, problem))
             break;
         db->took_effect = sent && mysql_read_query_result(db->mysql) == 0;
         if (db->took_effect && read_results(db->mysql, row, context))
             return left_no_transaction(db, problem);
         explain(db, problem);
-        if (db->error != ER_LOCK_DEADLOCK || db->in_transaction || db->took_effect || attempt == DEADLOCK_TRIES)
+        if (db->error != ER_LOCK_DEADLOCK || db->in_transaction || db->took_effect ||
+            !pause_after_deadlock(db, attempt, start))
             break;
-        pause_after_deadlock(db, attempt);
     }
     recover(db, problem);
     return false;
@@ -370,6 +383,8 @@ bool db_send(struct db *db, struct buffer *sql, db_row *row, void *context, stru
 bool db_transact(struct db *db, bool (*work)(struct db *, void *, struct problem *), void *context,
                  struct problem *problem)
 {
+    double start = clock_steady();
+
     for (unsigned attempt = 1;; attempt++) {
         struct problem ignored;
         bool done;
@@ -389,9 +404,8 @@ bool db_transact(struct db *db, bool (*work)(struct db *, void *, struct problem
         deadlocked = db->error == ER_LOCK_DEADLOCK;
         if (!done && db->mysql && !execute(db, SPAN("ROLLBACK"), NULL, NULL, &ignored))
             db_disconnect(db);
-        if (done || !deadlocked || attempt == DEADLOCK_TRIES)
+        if (done || !deadlocked || !pause_after_deadlock(db, attempt, start))
             return done;
-        pause_after_deadlock(db, attempt);
     }
 }
 

@@ -40,8 +40,11 @@ bool db_transact(struct db *db, bool (*work)(struct db *, void *, struct problem
 
 bool db_connect(struct db *db, struct problem *problem);
 void db_disconnect(struct db *db);
-/* Whether that host of the list is a Galera node that could serve now. It leaves `db` disconnected. */
-bool db_probe_node(struct db *db, unsigned host);
+/*
+ * A number that is the same on the present members of one Galera cluster; 0 if that host of the list is no node that
+ * could serve now. It leaves `db` disconnected.
+ */
+uint64_t db_read_membership(struct db *db, unsigned host);
 /* After a failure: whether it will last until someone acts, as with a wrong password, grant, certificate or schema. */
 bool db_is_misconfigured(const struct db *db);
 /* After a failure: whether the first statement gave up waiting for a lock, so that nothing took effect. */

@@ -14,8 +14,8 @@ extern const struct setting db_settings[];
 struct db_host {
     struct buffer name;
     unsigned port;
-    /* How often the program has given up on it. */
-    atomic_uint desertions;
+    /* How many connections to it have broken or fallen silent. */
+    atomic_uint losses;
 };
 
 struct db_config {

@@ -22,6 +22,14 @@ struct homing {
     unsigned calm;
 };
 
+/* A node that was bootstrapped by mistake answers too, but with old owners and without the latest revocations. */
+static bool is_in_our_cluster(struct db *db, unsigned host, unsigned current)
+{
+    uint64_t membership = db_read_membership(db, host);
+
+    return membership && membership == db_read_membership(db, current);
+}
+
 static bool look(struct chore *chore, struct db *db, struct problem *problem)
 {
     struct homing *homing = CONTAINER_OF(chore, struct homing, chore);
@@ -30,7 +38,7 @@ static bool look(struct chore *chore, struct db *db, struct problem *problem)
     unsigned best = 0;
 
     (void)problem;
-    while (best < current && !db_probe_node(db, best))
+    while (best < current && !is_in_our_cluster(db, best, current))
         best++;
     homing->answers = best == current ? 0 : best == homing->candidate ? homing->answers + 1 : 1;
     homing->candidate = best;

@@ -1,5 +1,5 @@
 /*
- * Brings a server back to an earlier host of `db` once that is a healthy Galera node again, so that servers with the
+ * Brings a server back to an earlier host of `db` once that is back in its Galera cluster, so that servers with the
  * same list end up writing on the same node. Any other database may be a former primary, and is not returned to.
  */
 #pragma once

@@ -43,11 +43,11 @@ static void add_digest(struct buffer *sql, const struct embedded files[])
     for (const struct embedded *file = files; file->path; file++)
         if (is_procedures(file))
             SQL(sql, ", SHA2(?, 256)", SQL_BYTES(file->bytes));
-    buffer_add_text(sql, ", (SELECT SUM(CRC32(CONCAT(routine_name, definer, routine_definition))) "
+    buffer_add_text(sql, ", (SELECT SUM(CRC32(CONCAT(routine_name, definer, security_type, routine_definition))) "
                          "FROM information_schema.routines WHERE routine_schema = DATABASE())"
                          ", (SELECT SUM(CRC32(CONCAT(trigger_name, definer, action_statement))) "
                          "FROM information_schema.triggers WHERE event_object_schema = DATABASE())"
-                         ", (SELECT SUM(CRC32(CONCAT(table_name, definer, view_definition))) "
+                         ", (SELECT SUM(CRC32(CONCAT(table_name, definer, security_type, view_definition))) "
                          "FROM information_schema.views WHERE table_schema = DATABASE())), 256)");
 }
 

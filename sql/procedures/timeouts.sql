@@ -1,20 +1,30 @@
 -- Ends runs and questions whose time is up. A conversation that is locked is left for the next call.
 --
 -- No runner can show life while the database is down, frozen or unable to commit. Such an outage shows as a pause of
--- over 3 s between two calls, after which a silent run's time starts anew. p_now is always the time that timekeeper_tick
--- was given, so a freeze in the middle of a call makes nothing overdue.
+-- over 3 s between two calls, after which a silent run's time starts anew. p_now is always the time at which the
+-- call began, so a freeze in the middle of a call makes nothing overdue.
 
 CREATE OR REPLACE PROCEDURE timekeeper_tick(p_now DATETIME(3))
 BEGIN
+    DECLARE tx INT DEFAULT 0;
     DECLARE v_due BOOL;
+    DECLARE v_last DATETIME(3);
 
     SELECT checked_at < p_now - INTERVAL 750000 MICROSECOND AND EXISTS (SELECT 1 FROM runs WHERE check_at IS NOT NULL)
     INTO v_due FROM timekeeper WHERE id = 1;
     IF v_due THEN
-        UPDATE timekeeper
-        SET paused_at = IF(checked_at < p_now - INTERVAL 3 SECOND, checked_at, paused_at),
-            resumed_at = IF(checked_at < p_now - INTERVAL 3 SECOND, p_now, resumed_at), checked_at = p_now
-        WHERE id = 1 AND checked_at < p_now;
+        REPEAT BEGIN
+            DECLARE EXIT HANDLER FOR 1213 CALL tx_retry(tx);
+            DECLARE EXIT HANDLER FOR SQLEXCEPTION BEGIN CALL tx_undo(tx); RESIGNAL; END;
+            CALL tx_begin(tx);
+            -- The clock is read after the wait for this lock, or calls that queued in a stall would hide it.
+            SELECT checked_at INTO v_last FROM timekeeper WHERE id = 1 FOR UPDATE;
+            UPDATE timekeeper SET checked_at = UTC_TIMESTAMP(3),
+                paused_at = IF(v_last < UTC_TIMESTAMP(3) - INTERVAL 3 SECOND, v_last, paused_at),
+                resumed_at = IF(v_last < UTC_TIMESTAMP(3) - INTERVAL 3 SECOND, UTC_TIMESTAMP(3), resumed_at)
+            WHERE id = 1;
+            CALL tx_commit(tx);
+        END; UNTIL tx = 0 END REPEAT;
     END IF;
 END;
 

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { describe, it } from 'node:test';
 import { withHosts } from '../support/deployment.js';
 import {
-  ANSWER, assertRefused, assertStatus, CANCEL, freePort, range, sharedStack, startDatabaseProxy, TRANSPORTS, waitFor,
+  ANSWER, assertRefused, assertStatus, CANCEL, freePort, range, sharedStack, sleep, startDatabaseProxy, TRANSPORTS, waitFor,
 } from '../support/index.js';
 import { bothServers, lockConversation } from './servers.js';
 
@@ -76,8 +76,25 @@ describe('db with several hosts', { concurrency: true }, () => {
     const remove = (id) => api.platform('DELETE', `/v1/conversations/${id}`);
     await waitFor(async () => (await remove('none')).status === 404);
     first.freeze();
+    // This one needs a new connection, whose failure moves the server on before any other has timed out.
+    const started = api.runner('POST', `/v1/conversations/${(await stack.conversation()).id}/events`, { type: 'run_started', run_id: 'r1' });
     assertRefused(await remove(c.id), 503, 'unavailable');
+    await started;
     await waitFor(async () => (await remove(c.id)).status === 200);
+    first.cut();
+  });
+
+  it('a host that refuses one statement is left, but the statements that it is working on go on', async () => {
+    const account = await stack.createAccount('latch_runner');
+    const { first, server: api, c } = await startOnTwoHosts({ ...apiKind, settings: { db: account } }, { db_timeout: 60 });
+    const lock = await lockConversation(stack, c);
+    const started = api.runner('POST', `/v1/conversations/${c.id}/events`, { type: 'run_started', run_id: 'r1' });
+    await lock.untilAwaited();
+    assertRefused(await api.platform('POST', '/v1/revocations', { sub: c.user }), 503, 'unavailable');
+    // It would be given up after a second.
+    await Promise.race([started, sleep(1500)]);
+    await lock.release();
+    assertStatus(await started, 200);
     first.cut();
   });
 

@@ -7,7 +7,7 @@ import { assertRefused, sleep, unique, waitFor } from '../support/index.js';
 import { MariaDb } from '../support/mariadb.js';
 
 const TIMEOUT = 2;
-const LONG_PAUSE_MS = 3200;
+const LONG_PAUSE_MS = 4200;
 
 const server = await (await (await MariaDb.create()).install()).start();
 const stack = await deploy(server);
@@ -29,15 +29,36 @@ async function skip(seconds) {
   await sql(`UPDATE latch.timekeeper SET ${back('checked_at', 'paused_at', 'resumed_at')}`);
 }
 
-const OUTAGES = { frozen: [() => server.freeze(), () => server.thaw()], down: [() => server.kill(), () => server.start()] };
+/** Calls go on arriving, and queue. */
+function commitStall() {
+  const holder = stack.connect('admin');
+  const calls = [];
+  let timer;
+  return [async () => {
+    await holder.query('BACKUP STAGE START');
+    await holder.query('BACKUP STAGE BLOCK_COMMIT');
+    timer = setInterval(() => calls.push(applyTimeouts()), 500);
+  }, async () => {
+    clearInterval(timer);
+    await holder.query('BACKUP STAGE END');
+    await Promise.all(calls);
+  }];
+}
+
+const OUTAGES = {
+  frozen: [() => server.freeze(), () => server.thaw()],
+  down: [() => server.kill(), () => server.start()],
+  'unable to commit': commitStall(),
+};
 
 for (const [how, [begin, end]] of Object.entries(OUTAGES)) {
   it(`after the database was ${how} for longer than a run's timeout, the time starts anew and then runs out`, async () => {
     const run = await startRun(TIMEOUT);
+    await applyTimeouts();
     await begin();
     await sleep(LONG_PAUSE_MS);
-    await end();
     const back = Date.now();
+    await end();
     await applyTimeouts();
     assert.equal(await statusOf(run), 'open');
     await waitFor(async () => {

@@ -104,10 +104,15 @@ test('migrating again replaces no procedure, trigger or view, unless one is miss
   const before = await replacements();
   await migrate();
   assert.equal(await replacements(), before);
-  const damages = ['CREATE OR REPLACE PROCEDURE latch.run_start() DO 1', 'DROP TRIGGER latch.conversation_deleted', 'DROP VIEW latch.outbox_status'];
+  const damages = [
+    'CREATE OR REPLACE PROCEDURE latch.run_start() DO 1', 'ALTER PROCEDURE latch.command_cancel SQL SECURITY INVOKER',
+    'DROP TRIGGER latch.conversation_deleted', 'DROP VIEW latch.outbox_status',
+  ];
   for (const damage of damages) {
     await admin.query(damage);
+    const damaged = await replacements();
     await migrate();
+    assert.ok(await replacements() > damaged, damage);
     assert.deepEqual(await describeSchema(mariadb), schema, damage);
   }
 });

@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
 import { describe, it } from 'node:test';
-import { assertRefused, assertStatus, CANCEL, range, statusOf, TRANSPORTS, waitFor } from '../../support/index.js';
+import { deploy } from '../../support/deployment.js';
+import { assertRefused, assertStatus, CANCEL, range, startDatabaseProxy, statusOf, TRANSPORTS, waitFor } from '../../support/index.js';
 import { apis, edges, nodes, publishOn, stack, transferOn, urlOf } from './cluster.js';
-import { untilClusterIs } from './galera.js';
+import { startGalera, untilClusterIs } from './galera.js';
 
 describe('a lost node', () => {
   /** Servers that prefer `node` and know the others must go on after `lose()`, and keep their streams. */
@@ -93,5 +94,23 @@ describe('a lost node', () => {
     await viewer.through(head);
     assert.deepEqual(viewer.seqs, range(1, head));
     for (const server of servers) await server.stop();
+  });
+
+  it('that comes back as a cluster of its own does not get its servers back', async () => {
+    const [stray] = await startGalera(1);
+    const account = new URL(stack.env.LATCH_EDGE_DB);
+    const { env } = await deploy(stray);
+    await stray.query("ALTER USER ?@'127.0.0.1' IDENTIFIED BY ?", account.username, account.password);
+    const link = await startDatabaseProxy(env.LATCH_EDGE_DB);
+    link.cut();
+    const edge = await stack.startEdge({ db: urlOf('edge', { address: `127.0.0.1:${link.port}` }, nodes[0]) });
+    const c = await stack.conversation({ edge });
+    link.restore();
+    // It would return after its third look.
+    await waitFor(() => link.accepted() >= 5);
+    assert.deepEqual(edge.log.lines({ event: 'database_returned' }), []);
+    assert.equal((await c.state()).head, 0);
+    await edge.stop();
+    await stray.kill();
   });
 });

@@ -1,11 +1,10 @@
-// Three Galera nodes on loopback.
+// Galera nodes on loopback.
 import assert from 'node:assert/strict';
 import { MariaDb, SERVER_ENV } from '../../support/mariadb.js';
 import { freePort } from '../../support/ports.js';
 import { run } from '../../support/program.js';
 import { times, waitFor } from '../../support/wait.js';
 
-const NODES = 3;
 // The others commit nothing until they have given up on a lost node, which by default takes over 5 s.
 const FAILURE_DETECTION = 'evs.keepalive_period=PT0.5S;evs.inactive_check_period=PT0.25S;evs.suspect_timeout=PT3S';
 
@@ -44,12 +43,12 @@ export async function untilClusterIs(nodes) {
   }
 }
 
-export async function startGalera() {
-  const first = await freePort(3 * NODES);
+export async function startGalera(count = 3) {
+  const first = await freePort(3 * count);
   const address = (node, service) => `127.0.0.1:${first + 3 * node + service}`;
-  const nodes = await Promise.all(times(NODES, (node) => GaleraNode.create([
+  const nodes = await Promise.all(times(count, (node) => GaleraNode.create([
     '--wsrep-on=ON', '--wsrep-provider=/usr/lib/galera/libgalera_smm.so', '--binlog-format=ROW', '--innodb-autoinc-lock-mode=2', '--thread-cache-size=0',
-    `--wsrep-cluster-name=latch-${first}`, `--wsrep-cluster-address=gcomm://${times(NODES, (other) => address(other, 0))}`,
+    `--wsrep-cluster-name=latch-${first}`, `--wsrep-cluster-address=gcomm://${times(count, (other) => address(other, 0))}`,
     `--wsrep-node-name=node${node}`, `--wsrep-node-address=${address(node, 0)}`, `--wsrep-sst-receive-address=${address(node, 2)}`,
     `--wsrep-provider-options=gmcast.listen_addr=tcp://${address(node, 0)};ist.recv_addr=${address(node, 1)};${FAILURE_DETECTION}`,
   ])));
