@@ -299,8 +299,7 @@ static void recover(struct db *db, const struct problem *problem)
     db->config->errors++;
     if (db->error == ER_LOCK_DEADLOCK || db->error == ER_LOCK_WAIT_TIMEOUT)
         return;
-    /* Unless it only killed a statement, the node may be dead, frozen or cut off. A new connection starts with the
-     * next. */
+    /* Unless it only killed a statement, the node may be dead, frozen or cut off, so go on with the next. */
     if (db->mysql && db->error != ER_QUERY_INTERRUPTED)
         atomic_compare_exchange_strong(&db->config->preferred, &host, (host + 1) % db->config->host_count);
     if (db->mysql && db->error == CR_SERVER_LOST)
