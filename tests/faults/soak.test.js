@@ -1,4 +1,5 @@
 // A short soak, with each kind of fault once; and the proof that the checker would have noticed.
+// Runs alone: the bar for recovery is one of time.
 import assert from 'node:assert/strict';
 import { describe, it } from 'node:test';
 import { TRANSPORTS, waitFor } from '../support/index.js';

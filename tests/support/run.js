@@ -121,10 +121,13 @@ async function main() {
   const builds = [...new Set(jobs.filter((job) => job.file.endsWith('.js')).map((job) => job.build))];
 
   await Promise.all(builds.map(async (build) => { build.stack = await startSharedStack(join(build.dir, 'latch-local')); }));
+  const runsAlone = ({ file }) => /^\/\/ Runs alone/m.test(readFileSync(join(ROOT, file), 'utf8'));
+  const together = jobs.filter((job) => !runsAlone(job));
   // Most tests wait rather than compute.
   await Promise.all(times(Number(values.jobs ?? Math.min(2 * availableParallelism(), 8)), async () => {
-    while (jobs.length > 0) await runFile(jobs.shift());
+    while (together.length > 0) await runFile(together.shift());
   }));
+  for (const job of jobs.filter(runsAlone)) await runFile(job);
   for (const { stack, label } of builds) {
     await stack.stop().catch((error) => fail(`the shared stack${label}`, 'stops cleanly', error.message));
   }
