@@ -32,8 +32,8 @@ struct program {
     struct api api;
     struct http_server *server;
     struct retention retention;
-    struct gauge *gauge;
-    struct homing *homing;
+    struct gauge gauge;
+    struct homing homing;
     struct outbox_figures outbox;
 };
 
@@ -88,10 +88,10 @@ static void *start(void *shared, struct loop *loop, bool first, struct problem *
             pool_new(loop, program->db,
                      (struct pool_shape){ pool_threads[kind], 1,
                                           kind == POOL_DELETIONS ? deletion_timeout : program->db->timeout });
-    program->homing = homing_new(loop, program->db);
+    homing_start(&program->homing, loop, program->db);
     retention_start(&program->retention, loop, program->settings, program->db);
     if (settings_text(program->settings, "metrics_listen"))
-        program->gauge = gauge_new(loop, program->db, &program->outbox);
+        gauge_start(&program->gauge, loop, program->db, &program->outbox);
     return program;
 }
 
@@ -100,8 +100,8 @@ static void stop(void *worker)
     struct program *program = worker;
 
     http_server_free(program->server);
-    gauge_free(program->gauge);
-    homing_free(program->homing);
+    chore_release(&program->gauge.chore);
+    chore_release(&program->homing.chore);
     chore_release(&program->retention.chore);
     for (enum api_pool kind = 0; kind < POOL_COUNT; kind++)
         pool_free(program->api.pools[kind]);
@@ -137,8 +137,8 @@ static bool drained(void *worker)
 
     for (enum api_pool kind = 0; kind < POOL_COUNT; kind++)
         idle = idle && pool_idle(api->pools[kind]);
-    return idle && chore_stop(&program->retention.chore) && gauge_stop(program->gauge) &&
-           homing_stop(program->homing) && http_server_drain(program->server);
+    return idle && chore_stop(&program->retention.chore) && chore_stop(&program->gauge.chore) &&
+           chore_stop(&program->homing.chore) && http_server_drain(program->server);
 }
 
 int main(int count, char *arguments[])

@@ -3,7 +3,6 @@
 #include "base/clock.h"
 #include "base/memory.h"
 #include "edge/exchange.h"
-#include "store/homing.h"
 
 struct edge *edge_new(struct site *site, struct loop *loop, bool first, struct problem *problem)
 {
@@ -20,9 +19,9 @@ struct edge *edge_new(struct site *site, struct loop *loop, bool first, struct p
     edge->state_pool = pool_new(loop, site->db, (struct pool_shape){ 2, 1, site->db->timeout });
     edge->command_pool = pool_new(loop, site->db, (struct pool_shape){ 6, 3, site->db->timeout });
     if (first && settings_text(site->settings, "metrics_listen"))
-        edge->gauge = gauge_new(loop, site->db, &site->outbox);
+        gauge_start(&edge->gauge, loop, site->db, &site->outbox);
     if (first)
-        edge->homing = homing_new(loop, site->db);
+        homing_start(&edge->homing, loop, site->db);
     return edge;
 }
 
@@ -30,8 +29,8 @@ void edge_free(struct edge *edge)
 {
     if (!edge)
         return;
-    gauge_free(edge->gauge);
-    homing_free(edge->homing);
+    chore_release(&edge->gauge.chore);
+    chore_release(&edge->homing.chore);
     pool_free(edge->command_pool);
     pool_free(edge->state_pool);
     hub_free(edge->hub);
@@ -61,6 +60,6 @@ void edge_drain(struct edge *edge, double seconds)
 bool edge_drained(struct edge *edge)
 {
     return !edge->exchanges.count && pool_idle(edge->command_pool) && pool_idle(edge->state_pool) &&
-           validator_idle(edge->validator) && hub_stop(edge->hub) && gauge_stop(edge->gauge) &&
-           homing_stop(edge->homing);
+           validator_idle(edge->validator) && hub_stop(edge->hub) && chore_stop(&edge->gauge.chore) &&
+           chore_stop(&edge->homing.chore);
 }

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "edge/site.h"
+#include "store/homing.h"
 #include "store/pool.h"
 
 struct edge {
@@ -15,8 +16,8 @@ struct edge {
     struct hub *hub;
     struct pool *state_pool;
     struct pool *command_pool;
-    struct gauge *gauge;
-    struct homing *homing;
+    struct gauge gauge;
+    struct homing homing;
     struct list exchanges;
     bool draining;
 };

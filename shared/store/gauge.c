@@ -2,12 +2,6 @@
 
 #include "base/memory.h"
 #include "base/metrics.h"
-#include "store/chore.h"
-
-struct gauge {
-    struct chore chore;
-    struct outbox_figures *figures;
-};
 
 void gauge_report(const struct outbox_figures *figures, const struct db_config *config, struct buffer *out)
 {
@@ -42,23 +36,8 @@ static bool measure(struct chore *chore, struct db *db, struct problem *problem)
     return figures->known;
 }
 
-struct gauge *gauge_new(struct loop *loop, struct db_config *config, struct outbox_figures *figures)
+void gauge_start(struct gauge *gauge, struct loop *loop, struct db_config *config, struct outbox_figures *figures)
 {
-    struct gauge *gauge = memory_new(sizeof *gauge);
-
     *gauge = (struct gauge){ .chore = { .work = measure, .interval = 1 }, .figures = figures };
     chore_start(&gauge->chore, loop, config, config->timeout);
-    return gauge;
-}
-
-bool gauge_stop(struct gauge *gauge)
-{
-    return !gauge || chore_stop(&gauge->chore);
-}
-
-void gauge_free(struct gauge *gauge)
-{
-    if (gauge)
-        chore_release(&gauge->chore);
-    free(gauge);
 }

@@ -1,8 +1,7 @@
 /* The metrics that come from the database. The outbox is read once a second, so that a scrape never waits for it. */
 #pragma once
 
-#include "base/loop.h"
-#include "store/db.h"
+#include "store/chore.h"
 
 /* Written on one thread, and read on any. */
 struct outbox_figures {
@@ -14,8 +13,10 @@ struct outbox_figures {
 
 void gauge_report(const struct outbox_figures *figures, const struct db_config *config, struct buffer *out);
 
-/* All of these accept a NULL gauge. */
-struct gauge *gauge_new(struct loop *loop, struct db_config *config, struct outbox_figures *figures);
-/* Starts no more queries. True once none is running, and it may be freed. */
-bool gauge_stop(struct gauge *gauge);
-void gauge_free(struct gauge *gauge);
+/* Stop and release its chore, whether or not that was started. */
+struct gauge {
+    struct chore chore;
+    struct outbox_figures *figures;
+};
+
+void gauge_start(struct gauge *gauge, struct loop *loop, struct db_config *config, struct outbox_figures *figures);

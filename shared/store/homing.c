@@ -2,24 +2,12 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "store/chore.h"
 
 /* In rounds, which are a second apart. */
 enum {
     PATIENCE_LEAST = 3,
     PATIENCE_MOST = 96,
     CALM_TO_FORGET = 60,
-};
-
-struct homing {
-    struct chore chore;
-    struct db_config *config;
-    /* The best host that answered in the last round, and in how many rounds on end. */
-    unsigned candidate;
-    unsigned answers;
-    /* How many it takes. Each return doubles it, because a node can answer and yet fail real work. */
-    unsigned patience;
-    unsigned calm;
 };
 
 /* A node that was bootstrapped by mistake answers too, but with old owners and without the latest revocations. */
@@ -54,26 +42,9 @@ static bool look(struct chore *chore, struct db *db, struct problem *problem)
     return true;
 }
 
-struct homing *homing_new(struct loop *loop, struct db_config *config)
+void homing_start(struct homing *homing, struct loop *loop, struct db_config *config)
 {
-    struct homing *homing;
-
-    if (config->host_count < 2)
-        return NULL;
-    homing = memory_new(sizeof *homing);
     *homing = (struct homing){ .chore = { .work = look, .interval = 1 }, .config = config, .patience = PATIENCE_LEAST };
-    chore_start(&homing->chore, loop, config, config->timeout / config->host_count);
-    return homing;
-}
-
-bool homing_stop(struct homing *homing)
-{
-    return !homing || chore_stop(&homing->chore);
-}
-
-void homing_free(struct homing *homing)
-{
-    if (homing)
-        chore_release(&homing->chore);
-    free(homing);
+    if (config->host_count > 1)
+        chore_start(&homing->chore, loop, config, config->timeout / config->host_count);
 }

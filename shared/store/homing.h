@@ -4,13 +4,18 @@
  */
 #pragma once
 
-#include "base/loop.h"
-#include "store/db_config.h"
+#include "store/chore.h"
 
-struct homing;
+/* Stop and release its chore, whether or not that was started. */
+struct homing {
+    struct chore chore;
+    struct db_config *config;
+    /* The best host that answered in the last round, and in how many rounds on end. */
+    unsigned candidate;
+    unsigned answers;
+    /* How many it takes. Each return doubles it, because a node can answer and yet fail real work. */
+    unsigned patience;
+    unsigned calm;
+};
 
-/* NULL if there is only one host. The other two accept that. */
-struct homing *homing_new(struct loop *loop, struct db_config *config);
-/* Starts no more work. True once none is running. */
-bool homing_stop(struct homing *homing);
-void homing_free(struct homing *homing);
+void homing_start(struct homing *homing, struct loop *loop, struct db_config *config);
