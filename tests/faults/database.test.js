@@ -13,11 +13,10 @@ import { bothServers, metricsListener } from './servers.js';
 
 const served = makeCertificate();
 // A capped tablespace is full as a disk is, and needs neither root nor a file system of its own.
-const server = await MariaDb.create([
+const server = await MariaDb.launch([
   '--innodb-file-per-table=0', '--innodb-data-file-path=ibdata1:12M:autoextend:max:40M', '--innodb-autoextend-increment=4',
   `--ssl-cert=${served.tls_cert}`, `--ssl-key=${served.tls_key}`,
 ]);
-await (await server.install()).start();
 const stack = await deploy(server);
 const edge = await stack.startEdge({ listen: stack.edgeAddress });
 const api = await stack.startApi({ listen: stack.apiAddress });

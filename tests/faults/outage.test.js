@@ -9,7 +9,7 @@ import { MariaDb } from '../support/mariadb.js';
 const TIMEOUT = 2;
 const LONG_PAUSE_MS = 4200;
 
-const server = await (await (await MariaDb.create()).install()).start();
+const server = await MariaDb.launch();
 const stack = await deploy(server);
 const sql = (statement, ...values) => server.query(statement, ...values);
 const applyTimeouts = () => sql('CALL latch.timeouts_expire()');

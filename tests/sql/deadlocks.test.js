@@ -8,7 +8,7 @@ import { MariaDb } from '../support/mariadb.js';
 const DEADLOCKS = 8;
 const [TIMED_OUT, WRONG_ARGUMENTS] = [1969, 1318];
 
-const stack = await deploy(await (await (await MariaDb.create()).install()).start());
+const stack = await deploy(await MariaDb.launch());
 const sql = stack.admin;
 const WRITES = ['INSERT ON feed', 'INSERT ON conversations', 'INSERT ON revocations', 'UPDATE ON outbox', 'DELETE ON outbox', 'DELETE ON events'];
 for (const [at, write] of WRITES.entries()) {

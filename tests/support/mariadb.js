@@ -27,6 +27,13 @@ export class MariaDb {
     return server;
   }
 
+  /** A new server that answers queries. */
+  static async launch(flags) {
+    const server = await this.create(flags);
+    await server.install();
+    return server.start();
+  }
+
   get address() {
     return `127.0.0.1:${this.port}`;
   }

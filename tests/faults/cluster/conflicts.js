@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { describe, it } from 'node:test';
 import { ANSWER, assertRefused, assertStatus, CANCEL, range, sleep, times, unique, waitFor } from '../../support/index.js';
+import { lockConversation } from '../servers.js';
 import { apis, connectTo, edges, nodes, publishOn, stack, transferOn } from './cluster.js';
 
 async function countConflicts() {
@@ -139,16 +140,14 @@ describe('a new session reads no routine while it holds a lock', () => {
   for (const [how, begin] of [['a procedure\'s own transaction', 'DO 0'], ['the caller\'s transaction', 'BEGIN']]) {
     it(`in ${how}`, async () => {
       const c = await (await stack.conversation()).startAndAsk();
-      const [runner, holder, proc] = [await connectTo(nodes[0], 'runner'), await connectTo(nodes[0]), await connectTo(nodes[0])];
-      const session = await runner.value('SELECT CONNECTION_ID()');
-      await holder.query('BEGIN');
-      await holder.query('SELECT 1 FROM conversations WHERE id = ? FOR UPDATE', c.id);
+      const [runner, proc] = [await connectTo(nodes[0], 'runner'), await connectTo(nodes[0])];
+      const lock = await lockConversation(stack, c);
       await runner.query(begin);
       const finished = runner.call('run_finish', c.id, 'r1', 'completed');
-      await waitFor(() => proc.value("SELECT COUNT(*) FROM information_schema.processlist WHERE id = ? AND info LIKE '%FOR UPDATE'", session));
+      await lock.untilAwaited();
       await proc.query('LOCK TABLES mysql.proc WRITE');
       try {
-        await holder.query('ROLLBACK');
+        await lock.release();
         assert.notEqual(await Promise.race([finished, sleep(10_000).then(() => 'stuck')]), 'stuck');
         await runner.query('COMMIT');
       } finally {

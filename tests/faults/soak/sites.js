@@ -39,7 +39,7 @@ export const KILL_RUNNER = {
 
 /** One MariaDB, one edge and one latch-api, with a link that can fail before each. */
 export async function startSingleSite({ longFaults }) {
-  const database = await (await (await MariaDb.create()).install()).start();
+  const database = await MariaDb.launch();
   const stack = await deploy(database);
   const edgeLink = await startDatabaseProxy(stack.env.LATCH_EDGE_DB);
   const apiLink = await startDatabaseProxy(stack.env.LATCH_API_DB);
