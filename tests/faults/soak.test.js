@@ -165,6 +165,14 @@ const CORRUPTIONS = {
     ['an answer is handed over changed', /changed/, (h) => { handover(h).value++; }],
     ['a library meets a refusal', /reported n_hole/, (h) => h.libraryErrors.push({ library: 'node', error: 'n_hole' })],
   ],
+  'latchctl run loses nothing': [
+    ['a line of a terminal is lost', /terminal's run/, (h) => { outcome(h.latchctlRuns, /terminal/).got.text = ''; }],
+    ['a coding agent\'s turn fails', /turn .*failed/, (h) => { outcome(h.latchctlRuns, /turn/).got.status = 'failed'; }],
+  ],
+  'a move is whole': [
+    ['an import lacks an event', /after its import/, (h) => outcome(h.moves, /its import/).got.events--],
+    ['an erased conversation is still there', /after its erasure/, (h) => { outcome(h.moves, /erasure/).got = {}; }],
+  ],
   'a full disk is refused': [
     ['the disk never fills', /refused no write/, (h) => { addFullDisk(h).write.status = 200; }],
     ['a full disk looks like a fault of the caller', /got 400/, (h) => { addFullDisk(h).write.status = 400; }],
@@ -184,6 +192,7 @@ const CORRUPTIONS = {
     ['no run was suspended', /no suspensions/, (h) => { h.suspensions = []; }],
     ['no form was filled', /no terms/, (h) => { h.terms = []; }],
     ['a library was never used', /library for python/, (h) => { h.libraryRuns = h.libraryRuns.filter(({ library }) => library !== 'python'); }],
+    ['nothing was moved', /no moves/, (h) => { h.moves = []; }],
     ['nothing was deleted', /made again/, (h) => { h.deletions = []; }],
   ],
 };

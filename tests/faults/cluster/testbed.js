@@ -38,5 +38,5 @@ export async function startClusterTestbed(stack, nodes) {
     KILL_RUNNER,
     { name: 'migrate again', inject: () => migrate(stack.env.LATCH_ADMIN_DB) },
   ];
-  return { stack, servers: [...edges, ...apis], faults };
+  return { stack, servers: [...edges, ...apis], hosts: addresses(nodes), faults };
 }

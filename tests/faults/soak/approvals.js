@@ -20,7 +20,7 @@ export class Approvals extends RecordedConversation {
   async keepApproving() {
     await this.load.callUntilAnswered('platform', 'PUT', `/v1/conversations/${this.id}`, { org_id: this.org });
     await this.publish([this.startRun('r1', { runner: this.#owner })]);
-    for (let count = 1; !this.load.isWindingDown && !this.load.isOver; count++) {
+    for (let count = 1; this.load.isBusy; count++) {
       await this.#approve(`q${count}`);
       await sleep(PAUSE_MS);
     }

@@ -3,14 +3,16 @@ import { TRANSPORTS } from '../../support/subscriber.js';
 import { cursorsBelongToOneLog, deletionsEndGrants, deletionsLast } from './deletion-rules.js';
 import { LIBRARIES } from './library-agents.js';
 import { librariesLoseNothing } from './library-rules.js';
-import { oneWorkerResumes, readsAreExact, secretsAreKept, termsHold } from './question-rules.js';
+import { differences, oneWorkerResumes, readsAreExact, secretsAreKept, termsHold } from './question-rules.js';
 import { fullDiskIsRefused } from './full-disk-rules.js';
 import { memberChangesEndGrants, membersMissNothing } from './member-rules.js';
 
 export const RECOVERY_MS = 5000;
 // Well under db_timeout, which is how long a loop that waited for a frozen database would stand still.
 export const HEALTH_CHECK_MS = 2000;
-const REQUIRED_RECORDS = ['transfers', 'remakings', 'memberChanges', 'revocations', 'suspensions', 'terms', 'reads', 'ranges', 'writes', 'healthChecks', 'faults'];
+const REQUIRED_RECORDS = [
+  'transfers', 'remakings', 'memberChanges', 'revocations', 'suspensions', 'terms', 'reads', 'ranges', 'latchctlRuns', 'moves', 'writes', 'healthChecks', 'faults',
+];
 
 function groupBy(items, key) {
   const groups = new Map();
@@ -191,6 +193,8 @@ export const RULES = {
   'terms hold': termsHold,
   'reads are exact': readsAreExact,
   'the libraries lose nothing': librariesLoseNothing,
+  'latchctl run loses nothing': ({ latchctlRuns }) => differences(latchctlRuns),
+  'a move is whole': ({ moves }) => differences(moves),
   'a full disk is refused': fullDiskIsRefused,
   recovery: recoversByItself,
   completeness: isComplete,

@@ -55,6 +55,10 @@ export function newHistory() {
     handovers: [],
     /** `{library, error}`: what a library threw or reported. */
     libraryErrors: [],
+    /** `{what, got, due}`: the text and the status of a run of `latchctl run`. */
+    latchctlRuns: [],
+    /** `{what, got, due}`: what was seen of a conversation at one step of its export, erasure and import. */
+    moves: [],
     /** Read from the database at the end. By table: how many rows hold the answer to a secret question. */
     secretsFound: {},
     /** `{statement, denied}`: a write tried with the edge's account. */

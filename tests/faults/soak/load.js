@@ -1,18 +1,22 @@
 // Everybody who uses Latch during a soak. They retry as the docs tell them to, and record what they are told.
 import { fileURLToPath } from 'node:url';
+import { withHosts } from '../../support/deployment.js';
 import { request } from '../../support/http.js';
-import { Program } from '../../support/program.js';
+import { built, Program, run } from '../../support/program.js';
 import { nowSeconds } from '../../support/tokens.js';
 import { sleep, times, waitFor } from '../../support/wait.js';
 import { digestOf, newHistory, now } from './history.js';
 import { Approvals } from './approvals.js';
 import { BusyConversation } from './busy-conversation.js';
+import { CodingSession, TerminalCommands } from './latchctl-runs.js';
 import { LIBRARIES, LibraryAgent } from './library-agents.js';
+import { keepMoving } from './moves.js';
 import { Questioning } from './questioning.js';
 
 const RUNNER = fileURLToPath(new URL('runner.js', import.meta.url));
 const RUNNERS = 2;
 const FORCE_AFTER_SECONDS = 0.2;
+const LATCHCTL_MS = 120_000;
 const RECEIPTS = ['cancel_requested', 'input_resolved', 'command_applied'];
 
 // Only the database knows exactly which events came before a transfer, and which log a deletion took.
@@ -36,6 +40,9 @@ export class Load {
   #outputs = [];
   #approvals;
   #questioning;
+  #hosts;
+  /** The names of the actors that end by themselves, and have not yet. */
+  #unfinished = new Set();
 
   /** `batch` is the mean number of events in a publish. */
   constructor(stack, random, { conversations, batch }) {
@@ -43,17 +50,23 @@ export class Load {
     this.conversations = times(conversations, (at) => new BusyConversation(this, `soak${at}`, { runner: `runner${at % RUNNERS}`, isHeavy: at === 0 }));
   }
 
-  /** `servers` are asked for /healthz all along. */
-  async start(servers) {
+  /** `servers` are asked for /healthz all along. `hosts` are the database's nodes, if it has several. */
+  async start({ servers, hosts }) {
+    this.#hosts = hosts;
     for (const statement of RECORDING_TRIGGERS) await this.stack.admin.query(statement);
     await this.stack.admin.query('UPDATE options SET force_after = ?', FORCE_AFTER_SECONDS);
     await this.stack.admin.close();
     times(RUNNERS, (at) => this.startRunner(at));
     for (const conversation of this.conversations) await conversation.start();
     this.#approvals = new Approvals(this);
-    this.spawn(() => this.#approvals.keepApproving()).then(() => { this.#approvals.isDone = true; });
+    this.#spawnToFinish('the last approval', () => this.#approvals.keepApproving());
     this.#questioning = new Questioning(this);
-    this.spawn(() => this.#questioning.keepAsking()).then(() => { this.#questioning.isDone = true; });
+    this.#spawnToFinish('the last run with a form', () => this.#questioning.keepAsking());
+    const session = new CodingSession(this);
+    await session.start();
+    this.#spawnToFinish('the coding session', () => session.keepPrompting());
+    this.#spawnToFinish('the last run in a terminal', () => new TerminalCommands(this).keepRunning());
+    this.#spawnToFinish('the last move', () => keepMoving(this));
     this.agents = Object.keys(LIBRARIES).map((library) => new LibraryAgent(this, library));
     for (const agent of this.agents) await agent.start();
     for (const server of servers) this.spawn(() => this.#keepCheckingHealth(server));
@@ -62,6 +75,25 @@ export class Load {
   /** Runs an async function in the background. If it throws, the error goes into the history. */
   spawn(actor) {
     return actor().catch((error) => { this.history.unexpected.push(error.stack); });
+  }
+
+  #spawnToFinish(name, actor) {
+    this.#unfinished.add(name);
+    this.spawn(actor).then(() => this.#unfinished.delete(name));
+  }
+
+  /** Whether actors should begin further work. */
+  get isBusy() {
+    return !this.isWindingDown && !this.isOver;
+  }
+
+  urlOf(account) {
+    const url = this.stack.env[`LATCH_${account.toUpperCase()}_DB`];
+    return this.#hosts ? withHosts(url, this.#hosts) : url;
+  }
+
+  latchctl(account, args, input) {
+    return run(built('latchctl'), args, { env: { LATCH_DB: this.urlOf(account) }, input, timeoutMs: LATCHCTL_MS });
   }
 
   startRunner(at) {
@@ -122,9 +154,8 @@ export class Load {
       await waitOrGiveUp(() => isDone);
       await waitOrGiveUp(() => conversation.subscribers.every((subscriber) => subscriber.cursor >= conversation.published.at(-1).head && subscriber.cursor === conversation.subscribers[0].cursor));
     }));
-    await waitOrGiveUp(() => this.#approvals.isDone);
     await waitOrGiveUp(() => this.agents.every(({ isDone }) => isDone));
-    await waitFor(() => this.#questioning.isDone, 'the last run with a form').catch((error) => this.history.unexpected.push(error.message));
+    await waitFor(() => this.#unfinished.size === 0, () => [...this.#unfinished].join(', and ')).catch((error) => this.history.unexpected.push(error.message));
     await waitOrGiveUp(() => this.slowFormerSubscribers.every((subscriber) => subscriber.hasLeft));
     this.isOver = true;
     for (const runner of this.runners) await runner.stop().catch((error) => this.history.unexpected.push(error.message));

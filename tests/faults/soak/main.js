@@ -13,12 +13,12 @@ import { countEvents, summarize } from './summary.js';
 function readPlan() {
   const text = { type: 'string' };
   const { values } = parseArgs({ options: { seed: text, faults: text, events: text, seconds: text, history: text, only: text, verbose: { type: 'boolean' } } });
-  const plan = { seed: randomBytes(4).toString('hex'), faults: 200, events: 1_000_000, seconds: 900, conversations: 12, batch: 50, ...values };
-  for (const name of ['faults', 'events', 'seconds']) {
+  const plan = { seed: randomBytes(4).toString('hex'), faults: 200, events: 1_000_000, conversations: 12, batch: 50, ...values };
+  for (const name of ['faults', 'events', 'seconds'].filter((key) => key in plan)) {
     if (!/^[1-9]\d*$/.test(plan[name])) throw new Error(`--${name} must be a whole number above 0`);
     plan[name] = Number(plan[name]);
   }
-  return plan;
+  return { seconds: Math.max(900, 5 * plan.faults), ...plan };
 }
 
 async function main() {

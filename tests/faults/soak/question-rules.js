@@ -2,7 +2,7 @@
 // That a secret reached its runner unchanged is checked as for any command.
 import { isDeepStrictEqual } from 'node:util';
 
-function* differences(outcomes) {
+export function* differences(outcomes) {
   for (const { what, got, due } of outcomes) if (!isDeepStrictEqual(got, due)) yield `${what}: ${JSON.stringify(got)}, where ${JSON.stringify(due)} was due`;
 }
 

@@ -25,7 +25,7 @@ export class Questioning extends RecordedConversation {
     const { load } = this;
     await load.callUntilAnswered('platform', 'PUT', this.path, { org_id: this.org, org_access: 'none', members: { ann: 'steer', bob: 'steer' } });
     for (const sub of ['ann', 'bob', 'outsider']) this.#tokens[sub] = await load.mintForWholeSoak({ sub, org_id: this.org });
-    for (let count = 1; !load.isWindingDown && !load.isOver; count++) {
+    for (let count = 1; load.isBusy; count++) {
       [this.#due, this.#claimed] = [[], []];
       await this.publish([this.startRun(`r${count}`, { runner: RUNNER })]);
       const firstSeq = this.published.at(-1).head;

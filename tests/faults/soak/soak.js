@@ -61,7 +61,7 @@ async function runRound(load, random, { name, inject, unfinished: ownUnfinished 
 }
 
 /**
- * Gives the history of a soak of `testbed`: `{stack, servers, faults}`. A fault is `{name, inject(random, load)}`, and may
+ * Gives the history of a soak of `testbed`: `{stack, servers, hosts, faults}`. A fault is `{name, inject(random, load)}`, and may
  * have a `followUp`, a fault that must come right after it. Every fault is injected once before any is repeated.
  * The soak goes on until it has `plan.faults` faults and `plan.events` events, or `plan.seconds` have passed.
  */
@@ -72,7 +72,7 @@ export async function soak(testbed, plan) {
   const isDue = () => load.history.faults.length < plan.faults || load.acknowledgedEvents < plan.events;
   const remaining = [];
   try {
-    await load.start(testbed.servers);
+    await load.start(testbed);
     const { recovered, waitingFor } = await recover(load, now());
     if (!recovered) throw new Error(`before any fault, ${waitingFor} never came\n${load.history.unexpected.slice(0, 5).join('\n')}`);
     for (let works = true; works && isDue() && now() < deadline;) {

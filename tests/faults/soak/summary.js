@@ -25,7 +25,7 @@ function fullDiskLines({ fullDisks }) {
 
 /** A few lines on what a soak did, and on `breaches`, which are the checker's. */
 export function summarize(history, breaches) {
-  const { faults, commands, sessions, attempts, transfers, deletions, revocations, deliveries, libraryRuns, healthChecks } = history;
+  const { faults, commands, sessions, attempts, transfers, deletions, revocations, deliveries, libraryRuns, latchctlRuns, moves, healthChecks } = history;
   const verdicts = Object.keys(RULES).flatMap((name) => {
     const own = breaches.filter(({ rule }) => rule === name);
     const verdict = own.length === 0 ? `ok      ${name}` : `BROKEN  ${name}, ${own.length} times`;
@@ -37,6 +37,7 @@ export function summarize(history, breaches) {
     `${figure(commands.filter(({ acknowledged }) => acknowledged).length)} commands acknowledged; ${figure(deliveries.length)} deliveries to runners; ${history.suspensions.length} suspensions for a secret`,
     `${transfers.length} transfers, ${deletions.length} deletions, ${history.remakings.length} remakings, ${revocations.length} revocations, ${figure(attempts.filter(({ outcome }) => outcome !== 'accepted').length)} refusals`,
     `${figure(history.ranges.length)} runs with a form, messages, a withdrawal and a forced cancel; ${figure(libraryRuns.length)} runs of the libraries, ${libraryRuns.filter(({ isInterrupted }) => isInterrupted).length} of them hit by a kill`,
+    `${figure(latchctlRuns.length)} runs of latchctl; ${figure(moves.filter(({ what }) => what.endsWith('its import')).length)} exports, erasures and imports`,
     ...fullDiskLines(history),
     `slowest /healthz ${seconds(healthChecks.reduce((most, { ms }) => Math.max(most, ms), 0))}`,
     '',
