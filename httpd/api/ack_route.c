@@ -23,7 +23,7 @@ static bool acknowledge(struct job *job, struct db *db)
 
     if (ack->only_holds)
         return outbox_hold(db, ack->command_id, ack->runner, &job->problem);
-    return outbox_ack_as(db, ack->command_id, ack->runner, &job->problem);
+    return outbox_ack(db, ack->command_id, ack->runner, &job->problem);
 }
 
 static void finish(struct job *job)
@@ -32,10 +32,7 @@ static void finish(struct job *job)
     struct buffer body = { 0 };
 
     buffer_format(&body, "{\"command_id\":%llu}", (unsigned long long)ack->command_id);
-    if (job->succeeded)
-        api_reply(ack->call, 200, buffer_span(&body));
-    else
-        api_refuse(ack->call, &job->problem);
+    api_reply_for(ack->call, job, 200, buffer_span(&body));
     buffer_free(&body);
     buffer_free(&ack->conversation);
     buffer_free(&ack->json);

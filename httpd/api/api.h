@@ -15,7 +15,7 @@ enum api_pool {
     POOL_DELETIONS,
     /* Also withdrawals, suspensions and resumptions. */
     POOL_ACKS,
-    POOL_EVENT_READS,
+    POOL_READS,
     /* Its thread only reads JSON, and so never connects. */
     POOL_LARGE_BODIES,
     POOL_COUNT,

@@ -25,10 +25,7 @@ static void answer(struct job *job)
 {
     struct events_job *events = CONTAINER_OF(job, struct events_job, job);
 
-    if (job->succeeded)
-        api_reply(events->call, 200, buffer_span(&events->reply));
-    else
-        api_refuse(events->call, &job->problem);
+    api_reply_for(events->call, job, 200, buffer_span(&events->reply));
     buffer_free(&events->id);
     buffer_free(&events->reply);
     free(events);
@@ -45,7 +42,7 @@ void route_read_events(struct api *api, struct http_call *call, struct span id)
     buffer_add(&events->id, id);
     if (query_read_seq(query, "after", &events->after, problem) &&
         query_read_limit(query, PLATFORM_PAGE_USUAL_COUNT, PLATFORM_PAGE_COUNT_MAX, &events->limit, problem))
-        pool_submit(api->pools[POOL_EVENT_READS], &events->job, id);
+        pool_submit(api->pools[POOL_READS], &events->job, id);
     else
         answer(&events->job);
 }

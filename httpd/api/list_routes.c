@@ -25,10 +25,7 @@ static void answer(struct job *job)
 {
     struct list_job *list_job = CONTAINER_OF(job, struct list_job, job);
 
-    if (job->succeeded)
-        api_reply(list_job->call, 200, buffer_span(&list_job->reply));
-    else
-        api_refuse(list_job->call, &job->problem);
+    api_reply_for(list_job->call, job, 200, buffer_span(&list_job->reply));
     buffer_free(&list_job->org);
     buffer_free(&list_job->reply);
     free(list_job);
@@ -77,7 +74,7 @@ static void serve_list(struct api *api, struct http_call *call, platform_list *l
     span_cut(&query, '?');
     if (check_names(query, problem) && read_org(query, &list_job->org, problem) &&
         list_request_read(&list_job->request, query, problem))
-        pool_submit(api->pools[POOL_EVENT_READS], &list_job->job, buffer_span(&list_job->org));
+        pool_submit(api->pools[POOL_READS], &list_job->job, buffer_span(&list_job->org));
     else
         answer(&list_job->job);
 }

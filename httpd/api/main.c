@@ -13,7 +13,7 @@ static const double idle_timeout = 120;
 static const double deletion_timeout = 600;
 static const unsigned pool_threads[POOL_COUNT] = {
     [POOL_OWNERSHIP] = 6, [POOL_REVOCATIONS] = 1, [POOL_DELETIONS] = 2,
-    [POOL_ACKS] = 6,      [POOL_EVENT_READS] = 2, [POOL_LARGE_BODIES] = 1
+    [POOL_ACKS] = 6,      [POOL_READS] = 2,       [POOL_LARGE_BODIES] = 1
 };
 
 static const struct setting api_settings[] = {

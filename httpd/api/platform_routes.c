@@ -38,10 +38,7 @@ static void finish(struct job *job)
     else if (job->succeeded)
         LOG(LOG_INFO, procedure->event, LOG_SPAN("jti", procedure->revoked.jti),
             LOG_SPAN("sub", procedure->revoked.sub), LOG_SPAN("org_id", procedure->revoked.org), LOG_TRACE(&trace));
-    if (job->succeeded)
-        api_reply(procedure->call, procedure->created ? 201 : 200, buffer_span(&procedure->reply));
-    else
-        api_refuse(procedure->call, &job->problem);
+    api_reply_for(procedure->call, job, procedure->created ? 201 : 200, buffer_span(&procedure->reply));
     buffer_free(&procedure->id);
     buffer_free(&procedure->json);
     buffer_free(&procedure->reply);

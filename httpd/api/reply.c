@@ -39,3 +39,11 @@ void api_refuse(struct http_call *call, const struct problem *problem)
 {
     api_refuse_with(call, problem, NO_SPAN);
 }
+
+void api_reply_for(struct http_call *call, const struct job *job, unsigned status, struct span json)
+{
+    if (job->succeeded)
+        api_reply(call, status, json);
+    else
+        api_refuse(call, &job->problem);
+}

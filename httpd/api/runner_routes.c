@@ -32,10 +32,7 @@ static void finish(struct job *job)
 {
     struct runner_call *request = runner_call_of(job);
 
-    if (job->succeeded)
-        api_reply(request->call, 200, buffer_span(&request->reply));
-    else
-        api_refuse(request->call, &job->problem);
+    api_reply_for(request->call, job, 200, buffer_span(&request->reply));
     buffer_free(&request->conversation);
     buffer_free(&request->item);
     buffer_free(&request->body);

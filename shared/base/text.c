@@ -50,6 +50,14 @@ int text_hex_digit(char c)
     return (c | 0x20) >= 'a' && (c | 0x20) <= 'f' ? (c | 0x20) - 'a' + 10 : -1;
 }
 
+int text_hex_byte(struct span text, size_t at)
+{
+    int high = at + 1 < text.size ? text_hex_digit(text.data[at]) : -1;
+    int low = high < 0 ? -1 : text_hex_digit(text.data[at + 1]);
+
+    return low < 0 ? -1 : high * 16 + low;
+}
+
 static bool is_id_character(char c)
 {
     return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || (c >= '0' && c <= '9') || c == '_' || c == '.' ||

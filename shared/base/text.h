@@ -17,6 +17,8 @@ bool text_is_utf8(struct span text);
 struct span text_skip_bom(struct span text);
 /* The value of a hexadecimal digit, or -1. */
 int text_hex_digit(char c);
+/* The byte that the two hexadecimal digits at `at` stand for, or -1. */
+int text_hex_byte(struct span text, size_t at);
 
 /* A conversation, run, input, command or runner id. */
 bool text_is_id(struct span text);

@@ -6,9 +6,11 @@ bool url_decode(struct span raw, struct buffer *out)
 {
     buffer_add(out, span_cut(&raw, '%'));
     while (raw.data) {
-        if (raw.size < 2 || text_hex_digit(raw.data[0]) < 0 || text_hex_digit(raw.data[1]) < 0)
+        int byte = text_hex_byte(raw, 0);
+
+        if (byte < 0)
             return false;
-        buffer_add_byte(out, (char)(text_hex_digit(raw.data[0]) * 16 + text_hex_digit(raw.data[1])));
+        buffer_add_byte(out, (char)byte);
         raw = span_slice(raw, 2, SIZE_MAX);
         buffer_add(out, span_cut(&raw, '%'));
     }

@@ -11,15 +11,14 @@ static void set_place(struct list_place *place, struct span text)
 
 static bool decode_hex(struct span hex, struct buffer *out)
 {
-    for (size_t i = 0; i + 1 < hex.size; i += 2) {
-        int high = text_hex_digit(hex.data[i]);
-        int low = text_hex_digit(hex.data[i + 1]);
+    for (size_t at = 0; at < hex.size; at += 2) {
+        int byte = text_hex_byte(hex, at);
 
-        if (high < 0 || low < 0)
+        if (byte < 0)
             return false;
-        buffer_add_byte(out, (char)(high << 4 | low));
+        buffer_add_byte(out, (char)byte);
     }
-    return hex.size % 2 == 0;
+    return true;
 }
 
 static bool read_place(struct span hex, struct list_place *place)

@@ -51,7 +51,7 @@ bool outbox_find_conversation(struct db *db, uint64_t command_id, struct buffer 
     return db_send(db, &sql, take_text, conversation, problem);
 }
 
-bool outbox_ack_as(struct db *db, uint64_t command_id, struct span runner, struct problem *problem)
+bool outbox_ack(struct db *db, uint64_t command_id, struct span runner, struct problem *problem)
 {
     struct buffer sql = { 0 };
 

@@ -9,7 +9,7 @@ bool outbox_claim(struct db *db, struct span runner, uint64_t max, double lease,
 /* Adds the conversation of a command that is leased, and nothing for any other. It takes no lock. */
 bool outbox_find_conversation(struct db *db, uint64_t command_id, struct buffer *conversation, struct problem *problem);
 /* Refused if the command has gone to another name than `runner`, unless that is absent. */
-bool outbox_ack_as(struct db *db, uint64_t command_id, struct span runner, struct problem *problem);
+bool outbox_ack(struct db *db, uint64_t command_id, struct span runner, struct problem *problem);
 /* If the command is leased to `runner`, it is not offered again, and those behind it go ahead. */
 bool outbox_hold(struct db *db, uint64_t command_id, struct span runner, struct problem *problem);
 

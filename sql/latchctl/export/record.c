@@ -85,15 +85,12 @@ static struct span read_hex(struct span json)
     struct span digits = json_unquote(json);
     char *bytes = (char *)digits.data;
 
-    if (!bytes || digits.size % 2)
-        return NO_SPAN;
-    for (size_t i = 0; i < digits.size / 2; i++) {
-        int high = text_hex_digit(digits.data[2 * i]);
-        int low = text_hex_digit(digits.data[2 * i + 1]);
+    for (size_t at = 0; at < digits.size; at += 2) {
+        int byte = text_hex_byte(digits, at);
 
-        if (high < 0 || low < 0)
+        if (byte < 0)
             return NO_SPAN;
-        bytes[i] = (char)(high << 4 | low);
+        bytes[at / 2] = (char)byte;
     }
     return (struct span){ bytes, digits.size / 2 };
 }

@@ -128,8 +128,8 @@ static bool claim(struct run_publisher *publisher)
 static bool acknowledge(struct run_publisher *publisher)
 {
     for (; publisher->acknowledged < publisher->received_count; publisher->acknowledged++)
-        if (!outbox_ack_as(publisher->db, publisher->received[publisher->acknowledged], publisher->start->runner,
-                           &publisher->problem) &&
+        if (!outbox_ack(publisher->db, publisher->received[publisher->acknowledged], publisher->start->runner,
+                        &publisher->problem) &&
             publisher->problem.code != CODE_UNKNOWN_COMMAND)
             return false;
     return true;
