@@ -1,7 +1,6 @@
 // The commands and settings of the images and of the compose files, as plain processes: a folder stands for each volume.
-// `make container-test` runs them in containers.
+// `make image-test` runs them in the images.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
 import { mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -9,18 +8,13 @@ import { describe, it } from 'node:test';
 import {
   BUILD, freePort, makeCertificate, Program, ROOT, run, sharedStack, startServer, statusOf, tempPath, waitFor,
 } from '../support/index.js';
+import { development, HERE, production } from './container/recipe.js';
 import { assertDemoStreams, connect } from './container/usage.js';
 
-const HERE = join(ROOT, 'shared/packaging/container');
 const PATH = `${HERE}:${BUILD}:${process.env.PATH}`;
 const START_MS = 120_000;
 // Loopback too, but a server that listens on 127.0.0.1 alone does not answer there.
 const OUTSIDE = '127.0.0.2';
-
-function readYaml(name) {
-  const script = 'import json, sys, yaml; json.dump(yaml.safe_load(sys.stdin), sys.stdout)';
-  return JSON.parse(execFileSync('/usr/bin/python3', ['-c', script], { input: readFileSync(join(HERE, name)) }));
-}
 
 /** What the Containerfile's stage of that name says. */
 function image(target) {
@@ -31,8 +25,6 @@ function image(target) {
 }
 
 const health = (env) => run('latch-health', [], { env: { PATH, ...env } });
-const production = readYaml('compose.yaml').services;
-const development = readYaml('develop.yaml').services;
 
 it('every service runs without root or capabilities, and is published on loopback only', () => {
   for (const [name, { build, cap_drop: dropped, user, ports = [] }] of Object.entries({ ...production, ...development })) {

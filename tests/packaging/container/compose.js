@@ -1,33 +1,18 @@
-// make container-test: builds the images with podman on a base from debootstrap, and runs both compose files. It needs root.
-// Images, containers and volumes go in a store of the test's own, which is removed at the end.
+// make container-test: builds the images, and runs both compose files with podman.
 import assert from 'node:assert/strict';
-import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { it } from 'node:test';
-import { defer, freePort, Program, ROOT, run, sleep, waitFor } from '../../support/index.js';
+import { defer, freePort, Program, run, sleep, waitFor } from '../../support/index.js';
+import { HERE } from './recipe.js';
+import { BASE, buildImages, env, makeBase, succeed, work } from './store.js';
 import { assertDemoStreams, connect } from './usage.js';
 
-const HERE = join(ROOT, 'shared/packaging/container');
-const BASE = 'localhost/latch-test-base';
-const LONG_MS = 1_800_000;
-
-const work = mkdtempSync('/var/tmp/latch-ct.');
-process.on('exit', () => rmSync(work, { recursive: true, force: true }));
-writeFileSync(`${work}/storage.conf`, `[storage]\ndriver = "overlay"\ngraphroot = "${work}/store"\nrunroot = "${work}/run"\n`);
-writeFileSync(`${work}/containers.conf`, `[network]\nnetwork_backend = "netavark"\nnetwork_config_dir = "${work}/networks"\n`);
-const env = {
-  CONTAINERS_STORAGE_CONF: `${work}/storage.conf`,
-  CONTAINERS_CONF: `${work}/containers.conf`,
+Object.assign(env, {
   DOCKER_HOST: `unix://${work}/podman.sock`,
   EDGE_ADDRESS: `127.0.0.1:${await freePort()}`,
   API_ADDRESS: `127.0.0.1:${await freePort()}`,
-};
-
-async function succeed(program, args, input) {
-  const { code, stdout, stderr } = await run(program, args, { env, input, cwd: ROOT, timeoutMs: LONG_MS });
-  assert.equal(code, 0, `${program} ${args.join(' ')}:\n${stdout.slice(-3000)}${stderr.slice(-3000)}`);
-  return stdout.trim();
-}
+});
 
 const podman = (...args) => succeed('podman', args);
 
@@ -53,25 +38,16 @@ async function up(file, ...services) {
   await Promise.all([starting, checking()]);
 }
 
-async function buildImages() {
-  const release = process.env.RELEASE || readFileSync('/etc/os-release', 'utf8').match(/^VERSION_CODENAME=(.*)/m)[1];
-  await succeed('sh', ['-c', 'tests/packaging/container/make-base "$1" "$2" >"$0"', `${work}/base.tar`, release, process.env.MIRROR ?? '']);
-  await podman('import', `${work}/base.tar`, BASE);
-  await podman('run', '--rm', '--network=none', BASE, 'true').catch((error) => {
-    throw new Error(`podman cannot run any container on this machine, so nothing was tested. ${error.message}`);
-  });
-  for (const target of ['edge', 'api', 'latchctl', 'database', 'local', 'demo']) {
-    await podman('build', '--layers', '--format=docker', '--network=host', `--file=${HERE}/Containerfile`, `--build-arg=BASE=${BASE}`,
-      `--target=${target}`, `--tag=localhost/latch-${target}`, '.');
-  }
-}
-
 defer(async () => {
   await podman('rm', '--all', '--force');
   await podman('network', 'prune', '--force');
 });
 
 it('the containers', async (t) => {
+  await makeBase();
+  await podman('run', '--rm', '--network=none', BASE, 'true').catch((error) => {
+    throw new Error(`podman cannot run any container on this machine, so nothing was tested. ${error.message}`);
+  });
   await buildImages();
   const service = new Program('podman', ['system', 'service', '--time=0', env.DOCKER_HOST], { env });
   defer(() => service.kill());
