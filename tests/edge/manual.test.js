@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { it } from 'node:test';
-import { built, ROOT, run } from '../support/index.js';
+import { built, ROOT, run, sharedStack } from '../support/index.js';
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 const anchorsOf = (page) => [...read(page).matchAll(/^#+ (.*)$/gm)].map(([, title]) => title.toLowerCase().replace(/[^\w -]/g, '').replaceAll(' ', '-'));
@@ -20,6 +20,13 @@ for (const program of ['latch-httpd', 'latch-fcgi', 'latch-api']) {
     }
   });
 }
+
+it('the manual has every column of the table options, with its default', async () => {
+  const columns = await (await sharedStack()).admin.query(`SELECT column_name AS name, column_default AS preset FROM information_schema.columns
+                                                           WHERE table_schema = DATABASE() AND table_name = 'options' AND column_name <> 'id'`);
+  assert.ok(columns.length > 0);
+  assert.deepEqual(columns.map(({ name, preset }) => `- \`${name}\` (${preset})`).filter((item) => !read('docs/settings.md').includes(item)), []);
+});
 
 it('every link between the pages of the manual leads somewhere, and the README lists each page', () => {
   const pages = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md')).map((name) => `docs/${name}`);
