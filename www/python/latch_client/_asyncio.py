@@ -10,6 +10,7 @@ from ._inbox import Answer
 from ._lifecycle import Lifecycle
 from ._run import BaseQuestion, BaseRun
 from ._runner import BaseRunner
+from ._signals import WAKE_AFTER
 from ._steps import Steps, drive_async
 
 T = TypeVar("T")
@@ -63,6 +64,8 @@ class AsyncRun(BaseRun[Later[None], Later[Any], Later[bool], AsyncQuestion]):
 
 
 class AsyncRunner(BaseRunner):
+    _woken_loop: asyncio.AbstractEventLoop | None = None
+
     async def __aenter__(self) -> AsyncRunner:
         return self
 
@@ -77,6 +80,7 @@ class AsyncRunner(BaseRunner):
     async def resume(self, pool: str, handler: Callable[[AsyncRun], Awaitable[object]], *, concurrency: int = 100) -> None:
         """Takes up the suspended runs of `pool`, each in a task of its own. It returns when the runner closes."""
         loop = asyncio.get_running_loop()
+        self._keep_waking()
 
         async def perform(life: Lifecycle) -> None:
             try:
@@ -96,8 +100,21 @@ class AsyncRunner(BaseRunner):
         """Takes no more runs, suspends those that allow it, and ends the rest as failed if they outlast `grace`."""
         await drive_async(self._close(grace), self._lock)
 
+    def _keep_waking(self) -> None:
+        """Until the runner closes, so that a signal's handler runs even if the loop has nothing to do."""
+        loop = asyncio.get_running_loop()
+
+        def wake() -> None:
+            if not self._closed:
+                loop.call_later(WAKE_AFTER, wake)
+
+        if self._woken_loop is not loop:
+            self._woken_loop = loop
+            wake()
+
     @asynccontextmanager
     async def _enter(self, start: Steps[Lifecycle]) -> AsyncIterator[AsyncRun]:
+        self._keep_waking()
         async with self._hold(await drive_async(start, self._lock)) as run:
             yield run
 

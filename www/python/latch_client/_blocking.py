@@ -10,6 +10,7 @@ from ._inbox import Answer
 from ._lifecycle import Lifecycle
 from ._run import BaseQuestion, BaseRun
 from ._runner import BaseRunner
+from ._signals import wait_waking
 from ._steps import Steps, drive_blocking, in_thread
 
 
@@ -26,7 +27,7 @@ class Run(BaseRun[None, Any, bool, Question]):
 
     def sleep(self, seconds: float) -> None:
         """As time.sleep, but it raises as soon as the run is told to stop."""
-        self._life.stopped.wait(seconds)
+        wait_waking(self._life.stopped.wait, seconds)
         self._life.raise_if_stopped()
 
     def child(self, *, id: str | None = None, data: object = None, timeout: float | None = None) -> AbstractContextManager[Run]:

@@ -1,12 +1,25 @@
 """SIGTERM closes the runners, and then ends the process as it would have. A program that handles the signal itself is left to do so."""
+import math
 import os
 import signal
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 
+# Python runs a handler only when the main thread wakes, and a signal that comes just as that thread blocks does not wake it.
+# So the library's waits wake it after this many seconds.
+WAKE_AFTER = 1
+
 Closer = Callable[[], Future[None]]
 closers: set[Closer] = set()
+
+
+def wait_waking(wait_for: Callable[[float], bool], seconds: float = math.inf) -> None:
+    """Calls `wait_for` with short timeouts, until it gives true or `seconds` are over."""
+    deadline = time.monotonic() + seconds
+    while not wait_for(min(deadline - time.monotonic(), WAKE_AFTER)) and time.monotonic() < deadline:
+        pass
 
 
 def terminate() -> None:

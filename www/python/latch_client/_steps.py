@@ -7,9 +7,11 @@ yields sees nothing change. Requests run on threads, so a runner shows that it i
 import asyncio
 import threading
 from collections.abc import Callable, Generator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import AbstractContextManager, suppress
 from typing import Any, TypeVar, cast
+
+from ._signals import wait_waking
 
 T = TypeVar("T")
 Steps = Generator[Future[Any], Any, T]
@@ -63,6 +65,8 @@ def drive_blocking(steps: Steps[T], lock: Lock) -> T:
         except StopIteration as stop:
             return cast(T, stop.value)
         try:
+            if threading.current_thread() is threading.main_thread():
+                wait_waking(lambda seconds: future.done() or bool(wait([future], seconds).done))
             value, error = future.result(), None
         except BaseException as caught:
             error = caught
