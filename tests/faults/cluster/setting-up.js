@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { it } from 'node:test';
 import { succeed } from '../../packaging/mariadb.js';
-import { built, tempPath } from '../../support/index.js';
-import { nodes, urlOf } from './cluster.js';
+import { assertRefused, assertStatus, built, tempPath, waitFor } from '../../support/index.js';
+import { apis, nodes, publishOn, stack, urlOf } from './cluster.js';
 
 it('latchctl setup on one node makes accounts that work on every node', async () => {
   const dir = tempPath('etc');
@@ -20,4 +20,16 @@ it('latchctl setup on one node makes accounts that work on every node', async ()
     await latchctl('publish', 'c1', '--text', `from node ${index}`, ...as('api', 'api'));
     assert.match(await latchctl('tail', 'c1', '--no-follow', ...as('edge', 'httpd')), new RegExp(`from node ${index}`));
   }
+});
+
+it('with a limit on rows, publishing stores nothing, and the log names the setting', async () => {
+  const c = await stack.conversation();
+  await nodes[0].query('SET GLOBAL wsrep_max_ws_rows = 1000');
+  try {
+    assertRefused(await publishOn(apis[0], c, { type: 'token' }), 503, 'unavailable');
+    await waitFor(() => apis[0].log.text.includes('wsrep_max_ws_rows must be 0'), 'the cause in the log');
+  } finally {
+    await nodes[0].query('SET GLOBAL wsrep_max_ws_rows = DEFAULT');
+  }
+  assert.equal(assertStatus(await publishOn(apis[0], c, { type: 'token' }), 200).head, 1);
 });
