@@ -1,3 +1,4 @@
+// Needs Node 22, because the protocol's example agent does not run on 18.
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';

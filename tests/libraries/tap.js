@@ -28,7 +28,10 @@ export async function startTap(api) {
     }
   });
   await once(server.listen(0, '127.0.0.1').unref(), 'listening');
-  defer(() => server.close().closeAllConnections());
+  defer(() => {
+    server.close();
+    server.closeAllConnections();
+  });
   tap.url = `http://127.0.0.1:${server.address().port}`;
   return tap;
 }

@@ -12,6 +12,8 @@ import { startSharedStack } from './stack.js';
 import { times } from './wait.js';
 
 const TIMEOUT_SECONDS = 400;
+// Not the link in .bin, which npm 9 removes with the package for the other processor.
+const NODE_22 = join(ROOT, `tests/node_modules/node-linux-${process.arch}/bin/node`);
 // These exercise JavaScript or packages, so the sanitizers would show nothing new. All other files run with them.
 const UNSANITIZED = /^tests\/(browser|client|adapters|libraries|packaging|lint)\//;
 // The longest files start first, so that none of them is left to run alone at the end.
@@ -74,7 +76,7 @@ async function runUnitTests(file, build) {
 
 async function runNodeTests(file, build) {
   const report = tempPath('report');
-  const node = markOf(file, 'Needs Node 22') ? join(ROOT, 'tests/node_modules/.bin/node') : process.execPath;
+  const node = markOf(file, 'Needs Node 22') ? NODE_22 : process.execPath;
   const outcome = await execute(
     [node, `--test-reporter=${join(ROOT, 'tests/support/reporter.js')}`, `--test-reporter-destination=${report}`, file],
     { LATCH_TEST_BUILD: build.dir, LATCH_TEST_STACK: build.stack.dir, LATCH_TEST_STACK_LOG: build.stack.log.path },
