@@ -37,9 +37,6 @@ static bool explain(struct db_connection *connection, struct problem *problem)
         return problem_set(problem, code, "%.*s", SPAN_ARGS(span_trim(rest)));
     if (connection->error == ER_NET_PACKET_TOO_LARGE)
         return problem_set(problem, CODE_TOO_LARGE, "this is over the database's max_allowed_packet");
-    if (connection->error == ER_GALERA_REPLICATION_NOT_SUPPORTED)
-        return problem_set(problem, CODE_UNAVAILABLE, "database error %u: %.*s; wsrep_max_ws_rows must be 0",
-                           connection->error, SPAN_ARGS(message));
     if (connection->error == ER_PARSE_ERROR &&
         (span_skip(&trigger, SPAN("Trigger '")) || span_skip(&trigger, SPAN("Unknown trigger")))) {
         connection->error = DB_ERROR_UNREADABLE_TRIGGER;

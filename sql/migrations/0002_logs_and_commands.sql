@@ -97,10 +97,11 @@ ALTER TABLE outbox ADD KEY IF NOT EXISTS by_queue (state, runner, log_id, run_id
 
 ALTER TABLE runs ADD COLUMN IF NOT EXISTS cancel_requested_at DATETIME(3) COMMENT 'Of its first cancel';
 
+-- No join with a derived table, which Galera refuses if its write sets have a limit.
 UPDATE runs r
-JOIN (SELECT log_id, run_id, MIN(created_at) AS created_at FROM outbox WHERE type = 'cancel' GROUP BY log_id, run_id) o
-    ON o.log_id = r.log_id AND o.run_id = r.run_id
-SET r.cancel_requested_at = o.created_at WHERE r.status = 'open';
+SET cancel_requested_at = (SELECT MIN(created_at) FROM outbox o FORCE INDEX (by_run)
+                           WHERE o.log_id = r.log_id AND o.run_id = r.run_id AND o.type = 'cancel')
+WHERE status = 'open';
 
 -- These give the open runs and questions in order, a page at a time.
 ALTER TABLE runs DROP KEY IF EXISTS by_status, ADD KEY by_status (log_id, status, first_seq);

@@ -117,6 +117,8 @@ BEGIN
         DECLARE EXIT HANDLER FOR 1213 CALL tx_retry(tx);
         -- A row was committed between the snapshot and the lock. A caller's transaction may never see that row.
         DECLARE EXIT HANDLER FOR 1062 IF tx > 0 THEN CALL tx_retry(tx); ELSE CALL tx_undo(tx); SET tx = 0, p_heads = NULL; END IF;
+        -- With a limit on its write sets, Galera refuses an UPDATE that joins a JSON_TABLE. Then every group is left out.
+        DECLARE EXIT HANDLER FOR 4165 BEGIN CALL tx_undo(tx); SET tx = 0, p_heads = NULL; END;
         DECLARE EXIT HANDLER FOR SQLEXCEPTION BEGIN CALL tx_undo(tx); RESIGNAL; END;
         CALL tx_begin(tx);
         -- On Galera it waits for locks (see log_try_lock) and changes each conversation's row (see log_write). Then it has

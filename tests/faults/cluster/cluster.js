@@ -23,6 +23,13 @@ export function callWithRetries(database, ...call) {
   }));
 }
 
+/** Does `work` while every node has this setting. */
+export async function withLimit(name, value, work) {
+  const set = (to) => Promise.all(nodes.map((node) => node.query(`SET GLOBAL ${name} = ${to}`)));
+  await set(value);
+  await work().finally(() => set('DEFAULT'));
+}
+
 export const testbed = await startClusterTestbed(stack, nodes);
 // Each of these servers is connected to one node, and cannot fail over.
 export const edges = await Promise.all(nodes.map((node) => stack.startEdge({ db: urlOf('edge', node), command_rate: 1000 })));

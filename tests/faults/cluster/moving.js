@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { describe, it } from 'node:test';
 import { addRows, busyConversation, logOf, remainsOf, rowsOf } from '../../latchctl/export-sample.js';
 import { assertStatus, built, run, tempPath, times } from '../../support/index.js';
-import { apis, connectTo, nodes, publishOn, stack, urlOf } from './cluster.js';
+import { apis, connectTo, nodes, publishOn, stack, urlOf, withLimit } from './cluster.js';
 import { untilClusterIs } from './galera.js';
 
 const connectToAll = () => Promise.all(nodes.map((node) => connectTo(node)));
@@ -10,12 +10,6 @@ const connectToAll = () => Promise.all(nodes.map((node) => connectTo(node)));
 async function latchctl(node, ...words) {
   const { code, stderr } = await run(built('latchctl'), words, { env: { LATCH_DB: urlOf('admin', node) }, timeoutMs: 120_000 });
   assert.equal(code, 0, stderr);
-}
-
-async function withLimit(name, value, work) {
-  const set = (to) => Promise.all(nodes.map((node) => node.query(`SET GLOBAL ${name} = ${to}`)));
-  await set(value);
-  await work().finally(() => set('DEFAULT'));
 }
 
 /** Each node publishes to a conversation of its own until `work` is done, and none may be refused. */
@@ -29,7 +23,7 @@ async function besideTraffic(work) {
 
 describe('export, erase and import', () => {
   for (const [how, within] of [
-    ['that has too many rows for one transaction', (work) => withLimit('wsrep_max_ws_rows', 2000, work)],
+    ['that has too many rows for one transaction, beside traffic', (work) => withLimit('wsrep_max_ws_rows', 2000, () => besideTraffic(work))],
     ['that is too large for one transaction, beside traffic', (work) => withLimit('wsrep_max_ws_size', 4_000_000, () => besideTraffic(work))],
   ]) {
     it(`move an organization ${how}, and all nodes agree`, async () => {

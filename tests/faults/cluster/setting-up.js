@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
 import { it } from 'node:test';
 import { succeed } from '../../packaging/mariadb.js';
-import { assertRefused, assertStatus, built, tempPath, waitFor } from '../../support/index.js';
-import { apis, nodes, publishOn, stack, urlOf } from './cluster.js';
+import { migrate } from '../../support/deployment.js';
+import { assertStatus, built, tempPath } from '../../support/index.js';
+import { apis, nodes, publishOn, stack, urlOf, withLimit } from './cluster.js';
 
 it('latchctl setup on one node makes accounts that work on every node', async () => {
   const dir = tempPath('etc');
@@ -22,14 +23,14 @@ it('latchctl setup on one node makes accounts that work on every node', async ()
   }
 });
 
-it('with a limit on rows, publishing stores nothing, and the log names the setting', async () => {
-  const c = await stack.conversation();
-  await nodes[0].query('SET GLOBAL wsrep_max_ws_rows = 1000');
-  try {
-    assertRefused(await publishOn(apis[0], c, { type: 'token' }), 503, 'unavailable');
-    await waitFor(() => apis[0].log.text.includes('wsrep_max_ws_rows must be 0'), 'the cause in the log');
-  } finally {
-    await nodes[0].query('SET GLOBAL wsrep_max_ws_rows = DEFAULT');
-  }
-  assert.equal(assertStatus(await publishOn(apis[0], c, { type: 'token' }), 200).head, 1);
-});
+for (const [name, value] of [['wsrep_max_ws_rows', 2000], ['wsrep_max_ws_size', 4_000_000]]) {
+  it(`with a limit in ${name}, a schema can be made, and a run's events are stored once`, () => withLimit(name, value, async () => {
+    await migrate(urlOf('admin', nodes[0]).replace(/latch$/, name));
+    const c = await stack.conversation();
+    const events = [{ type: 'run_started' }, { type: 'token' }, { type: 'token' }, { type: 'run_finished', data: { status: 'completed' } }]
+      .map((event, at) => ({ ...event, run_id: 'r1', n: at + 1 }));
+    for (const [api, part, head] of [[apis[0], events.slice(0, 3), 3], [apis[1], events.slice(0, 3), 3], [apis[2], events, 4]]) {
+      assert.equal(assertStatus(await publishOn(api, c, part), 200).head, head);
+    }
+  }));
+}
