@@ -94,7 +94,10 @@ class FillingConversation extends RecordedConversation {
   }
 }
 
-/** InnoDB aborts if for 5 s it finds no room to roll a statement back. A service manager would then start it again. */
+// InnoDB aborts if for 5 s it finds no room to roll a statement back. After a table could not grow, it can also fail an assertion.
+const KNOWN_ABORTS = /\[FATAL\] InnoDB: .*(disk|file) space|failed with error 28\n[^]*Failing assertion: rec_offs_nth_extern/;
+
+/** As a service manager would. Any other end of MariaDB fails the soak. */
 async function restartIfAborted(database) {
   const freed = now();
   const sql = "SELECT id FROM information_schema.processlist WHERE command = 'Query' AND id <> CONNECTION_ID() AND time_ms > ?";
@@ -102,7 +105,7 @@ async function restartIfAborted(database) {
   await waitFor(() => database.program.exit ?? haveEnded(), 'the statements from the time of the full disk to end');
   if (!database.program.exit) return false;
   await database.program.ended();
-  assert.match(database.program.log.text, /\[FATAL\] InnoDB: .*(disk|file) space/, database.program.log.tail());
+  assert.match(database.program.log.text, KNOWN_ABORTS, database.program.log.tail());
   await database.start();
   return true;
 }
